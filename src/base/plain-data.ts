@@ -1,0 +1,170 @@
+// The stored form of the server's own records: master state and chunk footers. Unlike JSON or
+// MessagePack it keeps bigint, -0, Map order and byte strings exactly as they were in memory.
+//
+//   value  = tag | payload
+//   string = varint length | bytes (Latin1), or UTF-16LE units (Text)
+//   Array  = varint count | values;   Map, Object = varint count | (key value)...
+import { ByteSink } from "./byte-sink.js";
+import { asBuffer } from "./bytes.js";
+import { assert, failure } from "./errors.js";
+
+// Never renumber.
+const Tag = {
+  Undefined: 0,
+  Null: 1,
+  False: 2,
+  True: 3,
+  Uint32: 4,
+  Double: 5,
+  BigInt: 6,
+  Latin1: 7,
+  Text: 8,
+  Bytes: 9,
+  Array: 10,
+  Map: 11,
+  Object: 12,
+} as const;
+
+const BEYOND_LATIN1 = /[\u0100-\uffff]/;
+const DEPTH_MAX = 2048;
+
+function writeCounted(out: ByteSink, tag: number, count: number): void {
+  out.byte(tag);
+  out.varint(count);
+}
+
+function writeString(out: ByteSink, value: string): void {
+  if (BEYOND_LATIN1.test(value)) {
+    writeCounted(out, Tag.Text, value.length * 2);
+    out.append(Buffer.from(value, "utf16le"));
+  } else {
+    writeCounted(out, Tag.Latin1, value.length);
+    out.string(value);
+  }
+}
+
+function write(out: ByteSink, value: unknown): void {
+  if (typeof value === "string") writeString(out, value);
+  else if (value === undefined) out.byte(Tag.Undefined);
+  else if (value === null) out.byte(Tag.Null);
+  else if (typeof value === "boolean") out.byte(value ? Tag.True : Tag.False);
+  else if (typeof value === "number") {
+    if (Object.is(value >>> 0, value)) writeCounted(out, Tag.Uint32, value);
+    else {
+      out.byte(Tag.Double);
+      out.double(value);
+    }
+  } else if (typeof value === "bigint") {
+    const digits = value.toString();
+    writeCounted(out, Tag.BigInt, digits.length);
+    out.string(digits);
+  } else if (value instanceof Uint8Array) {
+    writeCounted(out, Tag.Bytes, value.length);
+    out.append(value);
+  } else if (Array.isArray(value)) {
+    writeCounted(out, Tag.Array, value.length);
+    for (const item of value) write(out, item);
+  } else if (value instanceof Map) {
+    writeCounted(out, Tag.Map, value.size);
+    for (const [key, item] of value) {
+      write(out, key);
+      write(out, item);
+    }
+  } else {
+    assert(Object.getPrototypeOf(value) === Object.prototype, "a stored record must be plain data");
+    const fields = Object.entries(value as object).filter(([, item]) => item !== undefined);
+    writeCounted(out, Tag.Object, fields.length);
+    for (const [key, item] of fields) {
+      writeString(out, key);
+      write(out, item);
+    }
+  }
+}
+
+const scratch = new ByteSink(4096);
+
+export function encodePlain(value: unknown): Buffer {
+  scratch.length = 0;
+  write(scratch, value);
+  return Buffer.from(scratch.content());
+}
+
+class PlainReader {
+  position = 0;
+
+  constructor(private readonly bytes: Buffer) {}
+
+  private advance(count: number): number {
+    if (this.position + count > this.bytes.length) throw failure("A stored record is cut short");
+    this.position += count;
+    return this.position - count;
+  }
+
+  private count(): number {
+    let value = 0;
+    for (let shift = 0; shift < 35; shift += 7) {
+      const byte = this.bytes[this.advance(1)];
+      value |= (byte & 0x7f) << shift;
+      if (byte < 0x80) return value >>> 0;
+    }
+    throw failure("A stored record has a malformed length");
+  }
+
+  private string(encoding: "latin1" | "utf16le"): string {
+    const start = this.advance(this.count());
+    return this.bytes.toString(encoding, start, this.position);
+  }
+
+  private entries(depth: number): [unknown, unknown][] {
+    const entries: [unknown, unknown][] = [];
+    for (let left = this.count(); left > 0; left--) entries.push([this.value(depth), this.value(depth)]);
+    return entries;
+  }
+
+  value(depth: number): unknown {
+    if (depth > DEPTH_MAX) throw failure("A stored record is nested too deeply");
+    const tag = this.bytes[this.advance(1)];
+    switch (tag) {
+      case Tag.Undefined:
+        return undefined;
+      case Tag.Null:
+        return null;
+      case Tag.False:
+      case Tag.True:
+        return tag === Tag.True;
+      case Tag.Uint32:
+        return this.count();
+      case Tag.Double:
+        return this.bytes.readDoubleLE(this.advance(8));
+      case Tag.BigInt:
+        return BigInt(this.string("latin1"));
+      case Tag.Latin1:
+        return this.string("latin1");
+      case Tag.Text:
+        return this.string("utf16le");
+      case Tag.Bytes: {
+        const start = this.advance(this.count());
+        return new Uint8Array(this.bytes.subarray(start, this.position));
+      }
+      case Tag.Array: {
+        const items: unknown[] = [];
+        for (let left = this.count(); left > 0; left--) items.push(this.value(depth + 1));
+        return items;
+      }
+      case Tag.Map:
+        return new Map(this.entries(depth + 1));
+      case Tag.Object:
+        return Object.fromEntries(this.entries(depth + 1) as [string, unknown][]);
+      default:
+        throw failure(`A stored record has the unknown tag ${tag}`);
+    }
+  }
+}
+
+/** The caller vouches for the type: what was stored carries a format version that it has checked. */
+export function decodePlain<T>(bytes: Uint8Array): T {
+  const reader = new PlainReader(asBuffer(bytes));
+  const value = reader.value(0);
+  if (reader.position !== bytes.length) throw failure("A stored record has trailing bytes");
+  return value as T;
+}

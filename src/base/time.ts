@@ -1,0 +1,14 @@
+/** Milliseconds since the epoch as YTsaurus prints them; clients need all six digits of the fraction. */
+export function formatTime(epochMs: number): string {
+  return `${new Date(epochMs).toISOString().slice(0, -1)}000Z`;
+}
+
+const ISO_TIME = /^\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d(\.\d+)?)?(Z|[+-]\d\d:?\d\d)?)?$/;
+
+/** Milliseconds since the epoch from ISO 8601 text. A time without a zone is UTC. */
+export function parseTime(text: string): number | undefined {
+  const match = ISO_TIME.exec(text);
+  if (!match) return undefined;
+  const epochMs = Date.parse(text.replace(" ", "T") + (match[1] && !match[4] ? "Z" : ""));
+  return Number.isNaN(epochMs) ? undefined : epochMs;
+}

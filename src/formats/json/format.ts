@@ -1,0 +1,47 @@
+import { bytesOf } from "../../base/bytes.js";
+import { END_OF_INPUT } from "../../base/scanner.js";
+import { boolean, flag, integer, oneOf, optional, withDefault } from "../../yson/shape.js";
+import { buildTree, emitTree } from "../../yson/tree.js";
+import { defineFormat } from "../format.js";
+import { RowAssembler } from "../row-assembler.js";
+import { RowDecoder } from "../row-decoder.js";
+import { StructuredEncoder } from "../structured-encoder.js";
+import { JsonReader } from "./reader.js";
+import { JsonWriter } from "./writer.js";
+
+class JsonDecoder extends RowDecoder<JsonReader> {
+  private readonly assembler = new RowAssembler(this);
+
+  protected decodeRecord(): void {
+    if (this.scanner.peek() !== END_OF_INPUT) this.scanner.value(this.assembler.reset());
+  }
+}
+
+export const jsonFormat = defineFormat({
+  name: "json",
+  options: {
+    format: withDefault(oneOf("text", "pretty"), "text"),
+    attributes_mode: withDefault(oneOf("always", "never", "on_demand"), "on_demand"),
+    encode_utf8: withDefault(boolean, true),
+    plain: flag,
+    stringify: flag,
+    annotate_with_types: flag,
+    support_infinity: flag,
+    stringify_nan_and_infinity: flag,
+    string_length_limit: optional(integer(0)),
+    skip_null_values: flag,
+  },
+  createDecoder: (options, context) => new JsonDecoder(context, new JsonReader(options)),
+  createEncoder: (options, context) =>
+    new StructuredEncoder(context, new JsonWriter(context.out, options), "\n", options.skip_null_values),
+  parseValue(options, input) {
+    const reader = new JsonReader(options).reset(bytesOf(input), 0, input.length);
+    const value = buildTree((out) => reader.value(out));
+    reader.expect(END_OF_INPUT, "the end of input");
+    return value;
+  },
+  writeValue(options, value, out) {
+    emitTree(value, new JsonWriter(out, options));
+    if (options.format === "pretty") out.string("\n");
+  },
+});

@@ -1,0 +1,61 @@
+import { ByteSink } from "../base/byte-sink.js";
+import { quote } from "../base/bytes.js";
+import { failure } from "../base/errors.js";
+import { attributesOf, type Yson } from "../yson/node.js";
+import { readFields, type Shape, string } from "../yson/shape.js";
+import { dsvFormat } from "./dsv.js";
+import type { DecodeContext, EncodeContext, FormatDefinition } from "./format.js";
+import { jsonFormat } from "./json/format.js";
+import type { RowDecoder } from "./row-decoder.js";
+import type { RowEncoder } from "./row-encoder.js";
+import { ysonFormat } from "./yson.js";
+
+export const FORMATS: readonly FormatDefinition[] = [ysonFormat, jsonFormat, dsvFormat];
+
+/** A format with its options read. `node` is the form in which it travels to a worker. */
+export class Format {
+  readonly name: string;
+  private readonly definition: FormatDefinition;
+  private readonly options: Record<string, unknown>;
+
+  constructor(readonly node: Yson) {
+    this.name = string.read(node);
+    const definition = FORMATS.find(({ name }) => name === this.name);
+    if (!definition) {
+      throw failure(
+        `Unknown format ${quote(this.name)}; there are ${FORMATS.map(({ name }) => name).join(", ")}`,
+      );
+    }
+    this.definition = definition;
+    this.options = readFields(definition.options, attributesOf(node), `${this.name} option`);
+  }
+
+  /** Whether it carries single values as well as rows. */
+  get isStructured(): boolean {
+    return this.definition.writeValue !== undefined;
+  }
+
+  createDecoder(context: DecodeContext): RowDecoder {
+    return (this.definition.createDecoder ?? this.cannot("be read as rows"))(this.options, context);
+  }
+
+  createEncoder(context: EncodeContext): RowEncoder {
+    return (this.definition.createEncoder ?? this.cannot("be written from rows"))(this.options, context);
+  }
+
+  parseValue(input: Uint8Array): Yson {
+    return (this.definition.parseValue ?? this.cannot("carry structured data"))(this.options, input);
+  }
+
+  encodeValue(value: Yson): Buffer {
+    const out = new ByteSink();
+    (this.definition.writeValue ?? this.cannot("carry structured data"))(this.options, value, out);
+    return out.content();
+  }
+
+  private cannot(what: string): never {
+    throw failure(`Format ${this.name} cannot ${what}`);
+  }
+}
+
+export const format: Shape<Format> = { description: "a format", read: (node) => new Format(node) };

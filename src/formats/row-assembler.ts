@@ -1,0 +1,150 @@
+import { type Bytes, quote } from "../base/bytes.js";
+import { failure } from "../base/errors.js";
+import { ValueType } from "../rows/layout.js";
+import { BinaryYsonWriter } from "../yson/binary-writer.js";
+import type { YsonConsumer } from "../yson/consumer.js";
+import { bare, type YsonMap } from "../yson/node.js";
+import { TreeBuilder } from "../yson/tree.js";
+import type { RowDecoder } from "./row-decoder.js";
+
+/** Indexes that a job may echo from its input; they mean nothing in its output. */
+const ECHOED_CONTROLS = ["row_index", "range_index", "key_switch", "tablet_index"];
+
+/** Builds rows from the events of a YSON or JSON record: a map, or an entity with control attributes. */
+export class RowAssembler implements YsonConsumer {
+  /** 0 between records, 1 among the columns of a row, more inside a value. */
+  private depth = 0;
+  /** Receives the events of a nested value or of control attributes. */
+  private inner: YsonConsumer | undefined;
+  private controls: TreeBuilder | undefined;
+  private readonly cellWriters: BinaryYsonWriter[] = [];
+
+  constructor(private readonly decoder: RowDecoder) {}
+
+  /** Call before each record: the one before may have been cut short. */
+  reset(): this {
+    this.depth = 0;
+    this.inner = undefined;
+    this.controls = undefined;
+    return this;
+  }
+
+  entity(): void {
+    if (this.inner) this.inner.entity();
+    else if (this.controls) this.applyControls(this.controls.result as YsonMap);
+    else this.cell("an entity").null();
+  }
+
+  boolean(value: boolean): void {
+    if (this.inner) this.inner.boolean(value);
+    else this.cell("a boolean").boolean(value);
+  }
+
+  int64(low: number, high: number): void {
+    if (this.inner) this.inner.int64(low, high);
+    else this.cell("a number").integer(ValueType.Int64, low, high);
+  }
+
+  uint64(low: number, high: number): void {
+    if (this.inner) this.inner.uint64(low, high);
+    else this.cell("a number").integer(ValueType.Uint64, low, high);
+  }
+
+  double(value: number): void {
+    if (this.inner) this.inner.double(value);
+    else this.cell("a number").double(value);
+  }
+
+  string(source: Bytes, start: number, end: number): void {
+    if (this.inner) this.inner.string(source, start, end);
+    else this.cell("a string").string(source, start, end);
+  }
+
+  beginList(): void {
+    this.descend("a list").beginList();
+  }
+
+  item(): void {
+    this.inner?.item();
+  }
+
+  endList(): void {
+    this.inner?.endList();
+    this.ascend();
+  }
+
+  beginMap(): void {
+    if (this.depth > 0) this.descend("a map").beginMap();
+    else if (this.controls) throw failure("a row cannot have attributes");
+    else {
+      this.depth = 1;
+      this.decoder.builder.beginRow();
+    }
+  }
+
+  key(source: Bytes, start: number, end: number): void {
+    const { builder } = this.decoder;
+    if (this.inner) this.inner.key(source, start, end);
+    else builder.column(builder.names.idOfBytes(source.bytes, start, end));
+  }
+
+  endMap(): void {
+    if (this.inner) {
+      this.inner.endMap();
+      this.ascend();
+    } else {
+      this.depth = 0;
+      this.decoder.builder.endRow();
+    }
+  }
+
+  beginAttributes(): void {
+    if (this.inner) this.inner.beginAttributes();
+    else if (this.depth === 1) throw failure("a table value cannot have top-level attributes");
+    else {
+      this.controls = new TreeBuilder();
+      this.inner = this.controls;
+      this.inner.beginMap();
+    }
+    this.depth++;
+  }
+
+  endAttributes(): void {
+    if (--this.depth > 0) this.inner?.endAttributes();
+    else {
+      this.inner?.endMap();
+      this.inner = undefined;
+    }
+  }
+
+  private cell(found: string): RowDecoder["builder"] {
+    if (this.depth === 0) throw failure(`a row must be a map, not ${found}`);
+    return this.decoder.builder;
+  }
+
+  private descend(found: string): YsonConsumer {
+    if (!this.inner) {
+      const builder = this.cell(found);
+      builder.beginBytes(ValueType.Any);
+      this.cellWriters[this.decoder.tableIndex] ??= new BinaryYsonWriter(builder.sink);
+      this.inner = this.cellWriters[this.decoder.tableIndex];
+    }
+    this.depth++;
+    return this.inner;
+  }
+
+  private ascend(): void {
+    if (--this.depth > 1 || this.controls) return;
+    this.inner = undefined;
+    this.decoder.builder.endBytes();
+  }
+
+  private applyControls(controls: YsonMap): void {
+    for (const [name, value] of controls) {
+      if (ECHOED_CONTROLS.includes(name)) continue;
+      if (name !== "table_index") throw failure(`unknown control attribute ${quote(name)}`);
+      if (typeof bare(value) !== "bigint") throw failure("table_index must be an int64");
+      this.decoder.switchTable(Number(bare(value)));
+    }
+  }
+}

@@ -1,0 +1,49 @@
+import type { Bytes } from "../base/bytes.js";
+import { emitValue, ROW_HEADER_BYTES, rowEnd, TYPE_OFFSET, ValueType, valueEnd } from "../rows/layout.js";
+import type { YsonConsumer } from "../yson/consumer.js";
+import { mapOf, withAttributes, type Yson } from "../yson/node.js";
+import { emitTree } from "../yson/tree.js";
+import type { EncodeContext } from "./format.js";
+import { type ControlName, RowEncoder } from "./row-encoder.js";
+
+/** Writes rows as maps, and control records as entities with one attribute: YSON and JSON alike. */
+export class StructuredEncoder extends RowEncoder {
+  constructor(
+    context: EncodeContext,
+    private readonly writer: YsonConsumer,
+    private readonly terminator: string,
+    private readonly skipNulls: boolean,
+  ) {
+    super(context);
+  }
+
+  protected writeRow(rows: Bytes, row: number): void {
+    const { writer } = this;
+    const { view } = rows;
+    const names = this.context.names.encoded;
+    const end = rowEnd(view, row);
+    writer.beginMap();
+    for (let value = row + ROW_HEADER_BYTES; value < end; value = valueEnd(view, value)) {
+      if (this.skipNulls && view.getUint8(value + TYPE_OFFSET) === ValueType.Null) continue;
+      this.columnId = view.getUint16(value, true);
+      const name = names[this.columnId];
+      writer.key(name, 0, name.bytes.length);
+      emitValue(rows, value, writer);
+    }
+    writer.endMap();
+    this.out.string(this.terminator);
+  }
+
+  protected writeControl(name: ControlName, value: number): void {
+    this.writeRecord(name, BigInt(value));
+  }
+
+  writeKeySwitch(): void {
+    this.writeRecord("key_switch", true);
+  }
+
+  private writeRecord(name: string, value: Yson): void {
+    emitTree(withAttributes(null, mapOf({ [name]: value })), this.writer);
+    this.out.string(this.terminator);
+  }
+}

@@ -1,0 +1,164 @@
+import { type ByteString, quote } from "../base/bytes.js";
+import { failure } from "../base/errors.js";
+import { bare, mapOf, type Yson } from "../yson/node.js";
+import { integer, listOf, map, readFields, type Shape, string, struct } from "../yson/shape.js";
+
+/** How a value lies in a row. `any` is binary YSON. */
+export type PhysicalType = "null" | "int64" | "uint64" | "double" | "boolean" | "string" | "any";
+
+/** Primitive types by their `type` spelling. */
+export const PRIMITIVES = {
+  null: "null",
+  void: "null",
+  int8: "int64",
+  int16: "int64",
+  int32: "int64",
+  int64: "int64",
+  uint8: "uint64",
+  uint16: "uint64",
+  uint32: "uint64",
+  uint64: "uint64",
+  float: "double",
+  double: "double",
+  boolean: "boolean",
+  string: "string",
+  utf8: "string",
+  json: "string",
+  uuid: "string",
+  date: "uint64",
+  datetime: "uint64",
+  timestamp: "uint64",
+  interval: "int64",
+  date32: "int64",
+  datetime64: "int64",
+  timestamp64: "int64",
+  interval64: "int64",
+  any: "any",
+} as const satisfies Record<string, PhysicalType>;
+
+export type PrimitiveName = keyof typeof PRIMITIVES;
+
+export interface Member {
+  name: ByteString;
+  type: LogicalType;
+}
+
+export type LogicalType =
+  | { kind: "primitive"; name: PrimitiveName }
+  | { kind: "decimal"; precision: number; scale: number }
+  | { kind: "optional" | "list"; item: LogicalType }
+  | { kind: "tagged"; tag: ByteString; item: LogicalType }
+  | { kind: "struct" | "variant_struct"; members: Member[] }
+  | { kind: "tuple" | "variant_tuple"; elements: LogicalType[] }
+  | { kind: "dict"; key: LogicalType; value: LogicalType };
+
+export function primitive(name: PrimitiveName): LogicalType {
+  return { kind: "primitive", name };
+}
+
+export function optionalOf(item: LogicalType): LogicalType {
+  return { kind: "optional", item };
+}
+
+export function isPrimitiveName(name: string): name is PrimitiveName {
+  return Object.hasOwn(PRIMITIVES, name);
+}
+
+export function untagged(type: LogicalType): LogicalType {
+  return type.kind === "tagged" ? untagged(type.item) : type;
+}
+
+export function isNullable(type: LogicalType): boolean {
+  const plain = untagged(type);
+  return plain.kind === "optional" || (plain.kind === "primitive" && PRIMITIVES[plain.name] === "null");
+}
+
+/** The type of a column's non-null values: one `optional` comes off, unless that would be ambiguous. */
+export function nonNullType(type: LogicalType): LogicalType {
+  const plain = untagged(type);
+  return plain.kind === "optional" && !isNullable(plain.item) ? untagged(plain.item) : plain;
+}
+
+/** What the `type` key of a column says. */
+export function legacyName(type: LogicalType): PrimitiveName {
+  const value = nonNullType(type);
+  if (value.kind === "primitive") return value.name;
+  return value.kind === "decimal" ? "string" : "any";
+}
+
+export function physicalType(type: LogicalType): PhysicalType {
+  return PRIMITIVES[legacyName(type)];
+}
+
+const DECIMAL_PRECISION_MAX = 76;
+
+function primitiveFromV3(name: string): LogicalType {
+  if (name === "bool") return primitive("boolean");
+  if (name === "yson") return primitive("any");
+  if (!isPrimitiveName(name)) throw failure(`unknown type ${quote(name)}`);
+  return primitive(name);
+}
+
+function readType(node: Yson): LogicalType {
+  const value = bare(node);
+  if (typeof value === "string") return primitiveFromV3(value);
+  const fields = map.read(value);
+  const field = <T>(name: string, shape: Shape<T>): T => readFields({ [name]: shape }, fields, "field")[name];
+  const members = (): Member[] => field("members", listOf(struct({ name: string, type: logicalType })));
+  const elements = (): LogicalType[] =>
+    field("elements", listOf(struct({ type: logicalType }))).map((element) => element.type);
+  const kind = field("type_name", string);
+  switch (kind) {
+    case "decimal": {
+      const precision = field("precision", integer(1, DECIMAL_PRECISION_MAX));
+      return { kind, precision, scale: field("scale", integer(0, precision)) };
+    }
+    case "optional":
+    case "list":
+      return { kind, item: field("item", logicalType) };
+    case "tagged":
+      return { kind, tag: field("tag", string), item: field("item", logicalType) };
+    case "struct":
+      return { kind, members: members() };
+    case "tuple":
+      return { kind, elements: elements() };
+    case "variant":
+      return fields.has("members")
+        ? { kind: "variant_struct", members: members() }
+        : { kind: "variant_tuple", elements: elements() };
+    case "dict":
+      return { kind, key: field("key", logicalType), value: field("value", logicalType) };
+    default:
+      return primitiveFromV3(kind);
+  }
+}
+
+/** A type in its `type_v3` spelling. */
+export const logicalType: Shape<LogicalType> = { description: "a type", read: readType };
+
+export function typeToYson(type: LogicalType): Yson {
+  const type_name = type.kind.startsWith("variant") ? "variant" : type.kind;
+  switch (type.kind) {
+    case "primitive":
+      if (type.name === "boolean") return "bool";
+      return type.name === "any" ? "yson" : type.name;
+    case "decimal":
+      return mapOf({ type_name, precision: BigInt(type.precision), scale: BigInt(type.scale) });
+    case "optional":
+    case "list":
+      return mapOf({ type_name, item: typeToYson(type.item) });
+    case "tagged":
+      return mapOf({ type_name, tag: type.tag, item: typeToYson(type.item) });
+    case "struct":
+    case "variant_struct":
+      return mapOf({
+        type_name,
+        members: type.members.map((member) => mapOf({ name: member.name, type: typeToYson(member.type) })),
+      });
+    case "tuple":
+    case "variant_tuple":
+      return mapOf({ type_name, elements: type.elements.map((item) => mapOf({ type: typeToYson(item) })) });
+    case "dict":
+      return mapOf({ type_name, key: typeToYson(type.key), value: typeToYson(type.value) });
+  }
+}
