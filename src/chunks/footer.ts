@@ -1,0 +1,78 @@
+// A chunk, little-endian:
+//
+//   | block | block | ... | footer | u32 footer size | u32 crc32 | u32 version | "TSRC" |
+//
+// The CRC covers the footer and its size. The footer, in plain-data encoding, holds the CRC of each
+// block, so a block found at the wrong place fails its check too.
+import { createRequire } from "node:module";
+import { failure, newerFormat } from "../base/errors.js";
+import { decodePlain, encodePlain } from "../base/plain-data.js";
+import type { Yson } from "../yson/node.js";
+import type { ChunkSource } from "./chunk-store.js";
+
+export const CHUNK_FORMAT_VERSION = 1;
+
+const MAGIC = "TSRC";
+const TRAILER_BYTES = 16;
+/** Most footers fit, and then opening a chunk is one read. */
+const TAIL_READ_BYTES = 32 * 1024;
+
+export interface BlockInfo {
+  size: number;
+  /** Equal to `size` if the block is stored as it is, because compression did not pay. */
+  storedSize: number;
+  crc: number;
+  /** 0 in a file. */
+  rowCount: number;
+  /** In the intermediate chunks of a shuffle, which partition the rows belong to. */
+  partition?: number;
+  /** In a sorted chunk, the key of the last row. */
+  lastKey?: Yson[];
+}
+
+export interface Footer {
+  format: "rows" | "bytes";
+  codec: string;
+  /** Column names by id. */
+  names: string[];
+  blocks: BlockInfo[];
+}
+
+let crc32: ((bytes: Uint8Array) => number) | undefined;
+
+export function checksum(bytes: Uint8Array): number {
+  crc32 ??= (createRequire(import.meta.url)("@node-rs/crc32") as typeof import("@node-rs/crc32")).crc32;
+  return crc32(bytes);
+}
+
+export function encodeFooter(footer: Footer): Buffer {
+  const body = encodePlain(footer);
+  const tail = Buffer.concat([body, Buffer.alloc(TRAILER_BYTES)]);
+  tail.writeUInt32LE(body.length, body.length);
+  tail.writeUInt32LE(checksum(tail.subarray(0, body.length + 4)), body.length + 4);
+  tail.writeUInt32LE(CHUNK_FORMAT_VERSION, body.length + 8);
+  tail.write(MAGIC, body.length + 12);
+  return tail;
+}
+
+async function readTail(source: ChunkSource, length: number): Promise<Buffer> {
+  const tail = Buffer.allocUnsafe(length);
+  await source.read(source.size - length, tail);
+  return tail;
+}
+
+export async function readFooter(source: ChunkSource): Promise<Footer> {
+  let tail = await readTail(source, Math.min(source.size, TAIL_READ_BYTES));
+  if (tail.length < TRAILER_BYTES || tail.toString("latin1", tail.length - 4) !== MAGIC) {
+    throw failure("it is cut short or corrupt: the trailer is missing");
+  }
+  const version = tail.readUInt32LE(tail.length - 8);
+  if (version > CHUNK_FORMAT_VERSION) throw newerFormat("it", version, CHUNK_FORMAT_VERSION);
+  const length = tail.readUInt32LE(tail.length - TRAILER_BYTES) + TRAILER_BYTES;
+  if (version === 0 || length > source.size) throw failure("its trailer is corrupt");
+  tail = length > tail.length ? await readTail(source, length) : tail.subarray(tail.length - length);
+  if (checksum(tail.subarray(0, length - 12)) !== tail.readUInt32LE(length - 12)) {
+    throw failure("its footer is corrupt: the checksum does not match");
+  }
+  return decodePlain<Footer>(tail.subarray(0, length - TRAILER_BYTES));
+}

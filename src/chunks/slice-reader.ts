@@ -1,0 +1,111 @@
+import { type Bytes, bytesOf, quote, toText } from "../base/bytes.js";
+import { Code, YtError } from "../base/errors.js";
+import { ROW_HEADER_BYTES, rowEnd, type SourcedRun, skipRows, valueEnd } from "../rows/layout.js";
+import type { NameTable } from "../rows/name-table.js";
+import { blockBuffers, ChunkReader, type PlacedBlock } from "./chunk-reader.js";
+import type { ChunkStore } from "./chunk-store.js";
+import type { Slice, TableSource } from "./slices.js";
+
+const DROPPED = -1;
+
+/** The reader's id for each id of a chunk, or undefined when they are the same. */
+function idMapping(stored: readonly string[], table: TableSource, names: NameTable): Int32Array | undefined {
+  const kept = table.columns && new Set(table.columns);
+  const seen = new Set<string>();
+  const mapping = Int32Array.from(stored, (storedName) => {
+    const name = table.renames?.get(storedName) ?? storedName;
+    if (seen.has(name)) {
+      const message = `${toText(table.path)}: renaming gives two columns the name ${quote(name)}`;
+      throw new YtError(Code.InvalidColumnRenaming, message);
+    }
+    seen.add(name);
+    return kept?.has(name) === false ? DROPPED : names.idOf(name);
+  });
+  return mapping.every((id, storedId) => id === storedId) ? undefined : mapping;
+}
+
+/** Renumbers and drops columns in place. Returns where the rows now end. */
+function remap({ bytes, view }: Bytes, start: number, end: number, mapping: Int32Array): number {
+  let to = start;
+  for (let row = start; row < end; ) {
+    const next = rowEnd(view, row);
+    const newRow = to;
+    to += ROW_HEADER_BYTES;
+    for (let value = row + ROW_HEADER_BYTES; value < next; ) {
+      const after = valueEnd(view, value);
+      const id = mapping[view.getUint16(value, true)];
+      if (id !== DROPPED) {
+        if (to !== value) bytes.copyWithin(to, value, after);
+        view.setUint16(to, id, true);
+        to += after - value;
+      }
+      value = after;
+    }
+    view.setUint32(newRow, to - newRow, true);
+    row = next;
+  }
+  return to;
+}
+
+/** The blocks that hold a slice, and the index of the first row of the first. */
+function blocksOf(all: readonly PlacedBlock[], slice: Slice): { blocks: PlacedBlock[]; firstRow: number } {
+  const blocks: PlacedBlock[] = [];
+  let firstRow = 0;
+  let position = 0;
+  for (const block of all) {
+    if (block.partition !== slice.partition) continue;
+    if (position >= slice.end) break;
+    position += block.rowCount;
+    if (position <= slice.begin) firstRow = position;
+    else blocks.push(block);
+  }
+  return { blocks, firstRow };
+}
+
+/** The rows of slices, in order, with ids from `names`. Each run is valid until the next is asked for. */
+export async function* readSlices(
+  store: ChunkStore,
+  tables: readonly TableSource[],
+  slices: readonly Slice[],
+  names: NameTable,
+): AsyncGenerator<SourcedRun> {
+  const buffers = blockBuffers();
+  let reader: ChunkReader | undefined;
+  try {
+    for (const slice of slices) {
+      const { tableIndex, rangeIndex } = slice;
+      const table = tables[tableIndex];
+      if (reader?.id !== slice.chunk.id) {
+        await reader?.close();
+        reader = await ChunkReader.open(store, slice.chunk.id, table.path);
+      }
+      const mapping = idMapping(reader.index.names, table, names);
+      const { blocks, firstRow } = blocksOf(reader.index.blocks, slice);
+      let position = firstRow;
+      let blockIndex = 0;
+      for await (const content of reader.read(blocks, buffers)) {
+        const block = bytesOf(content);
+        const blockRows = blocks[blockIndex++].rowCount;
+        const skipped = Math.max(0, slice.begin - position);
+        const rowCount = Math.min(blockRows, slice.end - position) - skipped;
+        const start = skipRows(block.view, 0, skipped);
+        let end = skipped + rowCount === blockRows ? content.length : skipRows(block.view, start, rowCount);
+        if (mapping) end = remap(block, start, end, mapping);
+        const rowIndex = slice.rowIndex + position + skipped - slice.begin;
+        yield {
+          bytes: block.bytes,
+          view: block.view,
+          start,
+          end,
+          rowCount,
+          tableIndex,
+          rangeIndex,
+          rowIndex,
+        };
+        position += blockRows;
+      }
+    }
+  } finally {
+    await reader?.close();
+  }
+}

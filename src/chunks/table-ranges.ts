@@ -1,0 +1,57 @@
+import { toText } from "../base/bytes.js";
+import { failure } from "../base/errors.js";
+import { keyColumnsOf, type TableSchema } from "../schema/table-schema.js";
+import { physicalType } from "../schema/types.js";
+import type { KeyPosition, ReadRange } from "../ypath/ranges.js";
+import { isUint64, uint64, type Yson } from "../yson/node.js";
+import type { ChunkRef } from "./chunk-ref.js";
+import type { ChunkStore } from "./chunk-store.js";
+import { SortedRows } from "./key-search.js";
+import { type Slice, wholeChunks } from "./slices.js";
+
+/** Rows of a stored table, as a rich path selects them. */
+export interface TableSelection {
+  path: string;
+  /** As stored. */
+  schema: TableSchema;
+  chunks: ChunkRef[];
+  ranges: ReadRange[];
+}
+
+/** An integer in a limit takes the type of its column, where it fits. */
+function fitToColumn(value: Yson, schema: TableSchema, index: number): Yson {
+  const integer = isUint64(value) ? value.uint64 : value;
+  if (typeof integer !== "bigint" || index >= schema.columns.length) return value;
+  const type = physicalType(schema.columns[index].type);
+  if (type === "double") return Number(integer);
+  if (type === "uint64" && integer >= 0n) return uint64(integer);
+  return type === "int64" && BigInt.asIntN(64, integer) === integer ? integer : value;
+}
+
+/** The slices of each range in turn. A key limit reads at most one block. */
+export async function sliceTable(
+  store: ChunkStore,
+  table: TableSelection,
+  tableIndex: number,
+): Promise<Slice[]> {
+  const { path, schema } = table;
+  const key = keyColumnsOf(schema);
+  const sorted = new SortedRows(store, [{ path, schema }], wholeChunks(table.chunks), key);
+  const locate = async (place: KeyPosition | undefined, fallback: number): Promise<number> => {
+    if (!place) return fallback;
+    if (key.length === 0) throw failure(`${toText(path)} is not sorted, so it cannot be read by key`);
+    return sorted.locate({ ...place, prefix: place.prefix.map((value, i) => fitToColumn(value, schema, i)) });
+  };
+
+  const slices: Slice[] = [];
+  const { rowCount } = sorted.rows;
+  for (const [rangeIndex, { lower, upper }] of table.ranges.entries()) {
+    if ((lower.offset ?? upper.offset) !== undefined) {
+      throw failure(`${toText(path)} is a table, and "offset" limits are for files`);
+    }
+    const from = Math.max(0, lower.rowIndex ?? 0, await locate(lower.key, 0));
+    const to = Math.min(upper.rowIndex ?? rowCount, await locate(upper.key, rowCount));
+    for (const slice of sorted.rows.cut(from, to)) slices.push({ ...slice, tableIndex, rangeIndex });
+  }
+  return slices;
+}

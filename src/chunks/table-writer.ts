@@ -1,0 +1,113 @@
+import { ByteSink } from "../base/byte-sink.js";
+import type { ByteString } from "../base/bytes.js";
+import { Conformer } from "../rows/conformer.js";
+import { type RowConsumer, type RowRun, rowEnd, valuesOf } from "../rows/layout.js";
+import { NameTable } from "../rows/name-table.js";
+import { OrderChecker } from "../rows/order-checker.js";
+import { keyColumnsOf, type TableSchema } from "../schema/table-schema.js";
+import type { Yson } from "../yson/node.js";
+import type { ChunkRef } from "./chunk-ref.js";
+import type { ChunkFactory, ChunkWriter, StorageOptions } from "./chunk-writer.js";
+import type { Codec } from "./codecs.js";
+
+/** Everything that writing rows to a table takes, as plain data. */
+export interface TableTarget {
+  path: ByteString;
+  schema: TableSchema;
+  storage: StorageOptions;
+  rowWeightMax: number;
+  keyWeightMax: number;
+  blockBytes: number;
+  chunkBytes: number;
+  /** Set when the server itself put the rows in order, to skip checking it. */
+  orderIsKnown?: boolean;
+}
+
+/** Validates rows and writes them as chunks. */
+export class TableWriter implements RowConsumer {
+  /** Rows must use these ids. */
+  readonly names: NameTable;
+  private readonly conformer: Conformer;
+  private readonly orderChecker: OrderChecker | undefined;
+  private readonly keyIds: number[];
+  private readonly chunks: ChunkRef[] = [];
+  private readonly block = new ByteSink();
+  private blockRows = 0;
+  private lastRowInBlock = 0;
+  private chunk: ChunkWriter | undefined;
+  private firstKey: Yson[] | undefined;
+  private lastKey: Yson[] | undefined;
+  private weightBeforeChunk = 0;
+  private draining: Promise<void> = Promise.resolve();
+
+  constructor(
+    private readonly target: TableTarget,
+    private readonly factory: ChunkFactory,
+    private readonly codec: Codec,
+  ) {
+    const { schema } = target;
+    this.names = new NameTable(schema.columns.map((column) => column.name));
+    this.conformer = new Conformer(target, this.names);
+    this.keyIds = keyColumnsOf(schema).map((_, id) => id);
+    const needsCheck = this.keyIds.length > 0 && (schema.uniqueKeys || !target.orderIsKnown);
+    this.orderChecker = needsCheck ? new OrderChecker(target, this.names) : undefined;
+  }
+
+  accept(rows: RowRun): void {
+    const run = this.conformer.apply(rows);
+    this.orderChecker?.check(run);
+    if (run.rowCount > 0 && this.keyIds.length > 0) this.firstKey ??= valuesOf(run, run.start, this.keyIds);
+    const { block } = this;
+    for (let from = run.start; from < run.end; ) {
+      const until = Math.min(run.end, from + this.target.blockBytes - block.length);
+      let lastRow = from;
+      let end = from;
+      for (; end < until; this.blockRows++) {
+        lastRow = end;
+        end = rowEnd(run.view, end);
+      }
+      this.lastRowInBlock = block.length + lastRow - from;
+      block.copy(run, from, end);
+      from = end;
+      if (block.length >= this.target.blockBytes) this.finishBlock();
+    }
+  }
+
+  /** Several descriptors of a job may feed one table, so calls queue up. */
+  drain(): Promise<void> {
+    this.draining = this.draining.then(() => {
+      const isFull = (this.chunk?.uncompressedSize ?? 0) >= this.target.chunkBytes;
+      return isFull ? this.finishChunk() : this.chunk?.drain();
+    });
+    return this.draining;
+  }
+
+  async finish(): Promise<ChunkRef[]> {
+    await this.draining;
+    await this.finishChunk();
+    return this.chunks;
+  }
+
+  private finishBlock(): void {
+    const { block, keyIds } = this;
+    if (this.blockRows === 0) return;
+    this.lastKey = keyIds.length > 0 ? valuesOf(block, this.lastRowInBlock, keyIds) : undefined;
+    this.chunk ??= this.factory.start(this.target.storage, this.codec);
+    this.chunk.addBlock(block.content(), { rowCount: this.blockRows, lastKey: this.lastKey });
+    block.length = 0;
+    this.blockRows = 0;
+  }
+
+  private async finishChunk(): Promise<void> {
+    this.finishBlock();
+    const { chunk, firstKey, lastKey } = this;
+    if (!chunk) return;
+    const dataWeight = this.conformer.dataWeight - this.weightBeforeChunk;
+    this.weightBeforeChunk = this.conformer.dataWeight;
+    this.chunk = undefined;
+    this.firstKey = undefined;
+    const { names } = this.names;
+    const keyColumns = firstKey && names.slice(0, firstKey.length);
+    this.chunks.push({ ...(await chunk.finish("rows", names, dataWeight)), keyColumns, firstKey, lastKey });
+  }
+}
