@@ -1,0 +1,118 @@
+import type { ChunkWriter } from "../chunks/chunk-writer.js";
+import type { TableSource } from "../chunks/slices.js";
+import { type RowRun, rowEnd } from "../rows/layout.js";
+import { NameTable } from "../rows/name-table.js";
+import type { OutputResult, PartitionOutput } from "./job.js";
+import { Kernel } from "./kernel.js";
+
+// The layouts of wasm/partition.ts.
+const SPLITTER_BYTES = 16;
+const SPLITTER_KEY_OFFSET = 8;
+const BUFFER_BYTES = 12;
+const BUFFER_LIMIT_OFFSET = 4;
+const BUFFER_ROWS_OFFSET = 8;
+
+/** Deals rows into a buffer for each partition, and writes the full ones as tagged blocks of one chunk. */
+export class Partitioner {
+  readonly names = new NameTable();
+  private readonly kernel: Kernel;
+  private readonly buffers: number;
+  private readonly starts: number[];
+  private readonly rowCounts: number[];
+  private readonly sizes: number[];
+  private draining: Promise<void> = Promise.resolve();
+
+  constructor(
+    output: PartitionOutput,
+    private readonly tables: readonly TableSource[],
+    private readonly chunk: ChunkWriter,
+  ) {
+    const { splitters, blockBytes } = output;
+    const kernel = Kernel.acquire(output, this.names);
+    const index = kernel.allocate(splitters.length * SPLITTER_BYTES);
+    splitters.forEach((splitter, i) => {
+      const key = kernel.allocate(4 + splitter.length);
+      kernel.memory.view.setUint32(key, splitter.length, true);
+      kernel.memory.bytes.set(splitter, key + 4);
+      kernel.memory.view.setUint32(index + i * SPLITTER_BYTES + SPLITTER_KEY_OFFSET, key, true);
+    });
+    this.kernel = kernel;
+    this.starts = Array.from({ length: splitters.length + 1 }, () => kernel.allocate(blockBytes));
+    this.buffers = kernel.allocate(this.starts.length * BUFFER_BYTES);
+    this.starts.forEach((start, partition) => {
+      kernel.memory.view.setUint32(this.bufferOf(partition) + BUFFER_LIMIT_OFFSET, start + blockBytes, true);
+      this.empty(partition);
+    });
+    kernel.call.setPartitions(index, splitters.length, this.buffers);
+    this.rowCounts = this.starts.map(() => 0);
+    this.sizes = this.starts.map(() => 0);
+  }
+
+  accept(run: RowRun): void {
+    const { kernel } = this;
+    const { top } = kernel;
+    const start = kernel.load(run);
+    const end = start + run.end - run.start;
+    const key = kernel.allocate(kernel.keyBytesBound(run));
+    for (
+      let row = kernel.call.dealRows(start, end, key);
+      row < end;
+      row = kernel.call.dealRows(row, end, key)
+    ) {
+      const partition = kernel.call.stoppedPartition();
+      if (partition < 0) throw kernel.keyError(run, this.rowsBetween(start, row), this.tables);
+      if (this.flush(partition)) continue;
+      // The row is larger than a buffer, and is a block by itself.
+      const next = rowEnd(kernel.memory.view, row);
+      this.addBlock(partition, row, next, 1);
+      row = next;
+    }
+    kernel.top = top;
+  }
+
+  drain(): Promise<void> {
+    this.draining = this.draining.then(() => this.chunk.drain());
+    return this.draining;
+  }
+
+  async finish(): Promise<OutputResult> {
+    const { chunk, rowCounts, sizes } = this;
+    for (const partition of this.starts.keys()) if (this.flush(partition)) await this.drain();
+    this.kernel.release();
+    const chunks = [await chunk.finish("rows", this.names.names, chunk.uncompressedSize)];
+    return { chunks, partitions: { rowCounts, sizes } };
+  }
+
+  private bufferOf(partition: number): number {
+    return this.buffers + partition * BUFFER_BYTES;
+  }
+
+  private empty(partition: number): void {
+    const { view } = this.kernel.memory;
+    view.setUint32(this.bufferOf(partition), this.starts[partition], true);
+    view.setUint32(this.bufferOf(partition) + BUFFER_ROWS_OFFSET, 0, true);
+  }
+
+  /** Returns whether the buffer had rows. */
+  private flush(partition: number): boolean {
+    const { view } = this.kernel.memory;
+    const buffer = this.bufferOf(partition);
+    const rowCount = view.getUint32(buffer + BUFFER_ROWS_OFFSET, true);
+    if (rowCount === 0) return false;
+    this.addBlock(partition, this.starts[partition], view.getUint32(buffer, true), rowCount);
+    this.empty(partition);
+    return true;
+  }
+
+  private addBlock(partition: number, start: number, end: number, rowCount: number): void {
+    this.chunk.addBlock(this.kernel.memory.bytes.subarray(start, end), { rowCount, partition });
+    this.rowCounts[partition] += rowCount;
+    this.sizes[partition] += end - start;
+  }
+
+  private rowsBetween(start: number, end: number): number {
+    let count = 0;
+    for (let row = start; row < end; row = rowEnd(this.kernel.memory.view, row)) count++;
+    return count;
+  }
+}

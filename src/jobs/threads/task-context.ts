@@ -1,0 +1,24 @@
+import type { ChunkStore } from "../../chunks/chunk-store.js";
+import type { ChunkFactory } from "../../chunks/chunk-writer.js";
+import type { ChunkStoreConfig } from "../../chunks/open-store.js";
+import type { ArtifactCache } from "../process/artifacts.js";
+import type { Channel } from "./channel.js";
+
+/** What a worker thread starts from. */
+export interface WorkerConfig {
+  chunks: ChunkStoreConfig;
+  epoch: number;
+  /** For job directories and cached files; cleared at each start. */
+  scratchFolder: string;
+}
+
+export interface TaskContext {
+  store: ChunkStore;
+  /** The chunks that it starts are removed if the task fails. */
+  factory: ChunkFactory;
+  artifacts: ArtifactCache;
+  scratchFolder: string;
+  /** The task's input, and where its output goes. */
+  channel: Channel;
+  signal: AbortSignal;
+}

@@ -1,0 +1,54 @@
+// The entry point of a worker thread. It runs any number of tasks at once, so a slow client holds none up.
+import { join } from "node:path";
+import { type MessagePort, parentPort, workerData } from "node:worker_threads";
+import { YtError } from "../../base/errors.js";
+import { ChunkFactory } from "../../chunks/chunk-writer.js";
+import { openChunkStore } from "../../chunks/open-store.js";
+import { ArtifactCache } from "../process/artifacts.js";
+import { TASKS, type TaskName } from "../tasks/index.js";
+import { Channel } from "./channel.js";
+import type { TaskContext, WorkerConfig } from "./task-context.js";
+
+export interface TaskRequest {
+  name: TaskName;
+  args: unknown;
+  port: MessagePort;
+}
+
+const { chunks, epoch, scratchFolder }: WorkerConfig = workerData;
+const store = openChunkStore(chunks);
+const artifacts = new ArtifactCache(join(scratchFolder, "artifacts"), store);
+
+async function serve({ name, args, port }: TaskRequest): Promise<void> {
+  const controller = new AbortController();
+  const channel: Channel = new Channel(port, (message) => {
+    if (message.type !== "abort") return;
+    controller.abort(YtError.fromData(message.error));
+    channel.fail(controller.signal.reason);
+  });
+  const factory = new ChunkFactory(store, epoch);
+  const task = TASKS[name] as (args: unknown, context: TaskContext) => Promise<unknown>;
+  try {
+    const value = await task(args, {
+      store,
+      factory,
+      artifacts,
+      scratchFolder,
+      channel,
+      signal: controller.signal,
+    });
+    channel.control({ type: "result", value });
+  } catch (thrown) {
+    // What cannot be removed now is collected at the next start.
+    await factory.discardAll().catch(() => {});
+    const error = YtError.from(thrown);
+    channel.control({
+      type: "failure",
+      error: error.toData(),
+      stack: (error.cause as Error | undefined)?.stack,
+    });
+  }
+  channel.end();
+}
+
+parentPort?.on("message", serve);
