@@ -1,0 +1,105 @@
+import { type ByteString, quote } from "../base/bytes.js";
+import { getOrAdd } from "../base/collections.js";
+import { Code, failure, YtError } from "../base/errors.js";
+import { ATTRIBUTE_BYTES_MAX, CYPRESS_YSON_DEPTH_MAX, NODE_NAME_BYTES_MAX } from "../base/limits.js";
+import type { Yson, YsonMap } from "../yson/node.js";
+import { readAt, type Shape } from "../yson/shape.js";
+import { encodeYson } from "../yson/tree.js";
+import type { Node } from "./node.js";
+import type { Scope } from "./transactions.js";
+import { depthOf } from "./value-paths.js";
+
+interface Declared {
+  name: string;
+  /** The node types that have it; all if missing. On other nodes the name is free for users. */
+  types?: readonly string[];
+}
+
+export interface ComputedAttribute extends Declared {
+  /** Undefined if this node lacks it. */
+  compute(node: Node, tx: Scope): Yson | undefined;
+  /** Costly or long: shown as an entity unless asked for by name. */
+  opaque?: boolean;
+}
+
+export interface StoredAttribute extends Declared {
+  /** Checks a value, and gives the form to store. */
+  shape: Shape<Yson>;
+  /** What it reads as when it is not set. */
+  fallback?: Yson;
+  /** A new node takes it from the nearest directory above that has it. */
+  inherited?: boolean;
+}
+
+export type AttributeDefinition = ComputedAttribute | StoredAttribute;
+
+export function checkValueLimits(what: string, value: Yson): void {
+  if (depthOf(value) > CYPRESS_YSON_DEPTH_MAX) {
+    throw failure(`${what} is nested deeper than the limit of ${CYPRESS_YSON_DEPTH_MAX}`);
+  }
+}
+
+/** The system attributes of nodes. Any other name is the user's, and is stored as it is given. */
+export class Attributes {
+  private readonly definitions = new Map<string, AttributeDefinition[]>();
+
+  register(...definitions: AttributeDefinition[]): void {
+    for (const definition of definitions)
+      getOrAdd(this.definitions, definition.name, () => []).push(definition);
+  }
+
+  /** Of several for one name, the last registered that covers the type. */
+  definition(type: string, name: ByteString): AttributeDefinition | undefined {
+    return this.definitions.get(name)?.findLast(({ types }) => types?.includes(type) ?? true);
+  }
+
+  get(tx: Scope, node: Node, name: ByteString): Yson | undefined {
+    const definition = this.definition(node.type, name);
+    if (definition && "compute" in definition) return definition.compute(node, tx);
+    return node.attributes.has(name) ? node.attributes.get(name) : definition?.fallback;
+  }
+
+  all(tx: Scope, node: Node): YsonMap {
+    const all: YsonMap = new Map();
+    for (const name of [...this.definitions.keys(), ...node.attributes.keys()]) {
+      const definition = this.definition(node.type, name);
+      const value =
+        definition && "opaque" in definition && definition.opaque ? null : this.get(tx, node, name);
+      if (value !== undefined) all.set(name, value);
+    }
+    return all;
+  }
+
+  userNames(node: Node): ByteString[] {
+    return [...node.attributes.keys()].filter((name) => !this.definition(node.type, name));
+  }
+
+  inheritedNames(type: string): string[] {
+    return [...this.definitions.keys()].filter((name) => {
+      const definition = this.definition(type, name);
+      return definition && "shape" in definition && definition.inherited;
+    });
+  }
+
+  /** The form in which to store a value; undefined stands for a removal. */
+  check<V extends Yson | undefined>(type: string, name: ByteString, value: V): Yson | V {
+    const definition = this.definition(type, name);
+    const what = `Attribute ${quote(name)}`;
+    if (definition && "compute" in definition) throw failure(`${what} is built in and cannot be changed`);
+    if (value === undefined) return value;
+    if (name === "" || name.length > NODE_NAME_BYTES_MAX) {
+      throw new YtError(
+        Code.MaxKeyLengthViolation,
+        `${what} must have a name of 1 to ${NODE_NAME_BYTES_MAX} bytes`,
+      );
+    }
+    checkValueLimits(what, value);
+    if (encodeYson(value).length > ATTRIBUTE_BYTES_MAX) {
+      throw new YtError(
+        Code.MaxAttributeSizeViolation,
+        `${what} is over the limit of ${ATTRIBUTE_BYTES_MAX} bytes`,
+      );
+    }
+    return definition ? readAt(what, definition.shape, value) : value;
+  }
+}

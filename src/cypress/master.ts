@@ -1,0 +1,124 @@
+import { failure } from "../base/errors.js";
+import type { Guid } from "../base/guid.js";
+import { CHILDREN_DEFAULT_MAX } from "../base/limits.js";
+import type { ChunkStore } from "../chunks/chunk-store.js";
+import type { MetaStore } from "../metastore/metastore.js";
+import { parsePath } from "../ypath/path.js";
+import type { Yson, YsonMap } from "../yson/node.js";
+import { Attributes } from "./attributes.js";
+import { ChunkCollector } from "./chunk-collector.js";
+import { ChunkLists } from "./chunk-lists.js";
+import { type Actor, create } from "./creating.js";
+import { Locks } from "./locks.js";
+import { NodeTypes } from "./node-types.js";
+import { Responses } from "./responses.js";
+import { StateMachine } from "./state-machine.js";
+import { registerStorageAttributes } from "./storage-attributes.js";
+import { registerSystemAttributes } from "./system-attributes.js";
+import { Transactions } from "./transactions.js";
+import { Tree } from "./tree.js";
+import { Versions } from "./versions.js";
+
+export interface MasterOptions {
+  metastore: MetaStore;
+  chunks: ChunkStore;
+  childrenMax?: number;
+  /** A commit failed, and this master is of no more use. */
+  onFailure(error: Error): void;
+  /** Work in the background failed, and nobody is waiting for it. */
+  onError(error: unknown): void;
+}
+
+export const SYSTEM: Actor = { tx: undefined, user: "root" };
+
+/** The parts of the master. Higher layers add their records, types and attributes before `open`. */
+export class Master {
+  readonly state: StateMachine;
+  readonly types = new NodeTypes();
+  readonly attributes = new Attributes();
+  readonly collector: ChunkCollector;
+  readonly chunkLists: ChunkLists;
+  readonly transactions: Transactions;
+  readonly versions: Versions;
+  readonly locks: Locks;
+  readonly tree: Tree;
+  readonly responses: Responses;
+  /** Read-only objects that `#id` reaches and that are not nodes; each comes with all its attributes. */
+  readonly objectFinders: ((id: Guid) => Yson | undefined)[] = [];
+  /** By type, how `create` without a path makes an object. Each returns the id. */
+  readonly objectCreators = new Map<
+    string,
+    (actor: Actor, attributes: YsonMap, ignoreExisting: boolean) => Guid
+  >();
+  /** Run in one mutation at every start, to make whatever system nodes are missing. */
+  readonly initializers: ((isFirstStart: boolean) => void)[] = [];
+
+  constructor(private readonly options: MasterOptions) {
+    const state = new StateMachine(options.metastore, options.onFailure);
+    this.state = state;
+    this.collector = new ChunkCollector(state, options.chunks, options.onError);
+    this.chunkLists = new ChunkLists(state, this.collector);
+    this.transactions = new Transactions(state);
+    this.versions = new Versions(state, this.chunkLists);
+    this.locks = new Locks(state, this.transactions, this.versions, (tx, id) => this.tree.pathOf(tx, id));
+    this.tree = new Tree(
+      state,
+      this.versions,
+      this.locks,
+      this.types,
+      options.childrenMax ?? CHILDREN_DEFAULT_MAX,
+    );
+    this.responses = new Responses(state);
+    this.transactions.enlist(this.versions);
+    this.transactions.enlist(this.locks);
+    state.beforeEnd(() => {
+      this.locks.grantPending();
+      this.versions.collect();
+      this.chunkLists.collect();
+    });
+    registerSystemAttributes(this);
+    registerStorageAttributes(this);
+  }
+
+  findObject(id: Guid): Yson | undefined {
+    for (const find of this.objectFinders) {
+      const object = find(id);
+      if (object !== undefined) return object;
+    }
+    return undefined;
+  }
+
+  /** Resolves when writes work. */
+  async open(): Promise<void> {
+    const { state, transactions } = this;
+    const isFirstStart = await state.load();
+    if (isFirstStart) await this.refuseStrayChunks();
+    state.mutate(() => {
+      if (isFirstStart) this.createTree();
+      for (const tx of [...transactions.records.values()]) if (tx.transient) transactions.abort(tx.id);
+      for (const initialize of this.initializers) initialize(isFirstStart);
+    });
+    state.beginEpoch();
+    await state.durable();
+    this.collector.sweep();
+  }
+
+  async close(): Promise<void> {
+    await this.state.stop();
+    await this.collector.idle();
+  }
+
+  private createTree(): void {
+    this.tree.createRoot(new Map());
+    for (const path of ["//sys", "//tmp", "//home"]) create(this, SYSTEM, parsePath(path), "map_node");
+  }
+
+  /** With empty metadata, the collector would take every chunk for garbage. */
+  private async refuseStrayChunks(): Promise<void> {
+    for await (const id of this.options.chunks.list()) {
+      throw failure(
+        `The metadata is empty, but chunks such as ${id} exist; restore the metadata or move the chunks away`,
+      );
+    }
+  }
+}

@@ -1,0 +1,202 @@
+import { assert, Code, newerFormat, YtError } from "../base/errors.js";
+import { decodePlain, encodePlain } from "../base/plain-data.js";
+import type { Batch, MetaStore } from "../metastore/metastore.js";
+
+export const METADATA_FORMAT_VERSION = 1;
+
+const HEADER_KEY = "header";
+
+interface Header {
+  version: number;
+  epoch: number;
+  revision: number;
+}
+
+/** Keeps an index in step. It is also called for what a load or a rollback changes, and must not throw. */
+export type ChangeListener<T> = (before: T | undefined, after: T | undefined) => void;
+
+interface Change {
+  records: Records<unknown>;
+  key: string;
+  before: unknown;
+}
+
+/** One kind of durable record, by ASCII key. Values are plain data, and are replaced, never changed. */
+export class Records<T> {
+  private readonly items = new Map<string, T>();
+  private readonly listeners: ChangeListener<T>[] = [];
+
+  constructor(
+    readonly prefix: string,
+    private readonly log: (change: Change) => void,
+  ) {}
+
+  get size(): number {
+    return this.items.size;
+  }
+
+  get(key: string): T | undefined {
+    return this.items.get(key);
+  }
+
+  values(): IterableIterator<T> {
+    return this.items.values();
+  }
+
+  set(key: string, value: T | undefined): void {
+    this.log({ records: this as Records<unknown>, key, before: this.items.get(key) });
+    this.restore(key, value);
+  }
+
+  delete(key: string): void {
+    if (this.items.has(key)) this.set(key, undefined);
+  }
+
+  onChange(listener: ChangeListener<T>): this {
+    this.listeners.push(listener);
+    return this;
+  }
+
+  /** Sets a value without logging it: for the state machine alone. */
+  restore(key: string, value: T | undefined): void {
+    const before = this.items.get(key);
+    if (value === undefined) this.items.delete(key);
+    else this.items.set(key, value);
+    for (const listener of this.listeners) listener(before, value);
+  }
+}
+
+/**
+ * All of the master's state, in memory. A mutation runs synchronously, whole or not at all. What it
+ * changed is committed with the mutations around it; await `durable` before showing anyone any state.
+ */
+export class StateMachine {
+  /** Counts the starts of the master. */
+  epoch = 0;
+  /** Counts mutations. */
+  revision = 0;
+  private readonly kinds: Records<unknown>[] = [];
+  private readonly finishers: (() => void)[] = [];
+  private readonly changes: Change[] = [];
+  private readonly effects: (() => void)[] = [];
+  private depth = 0;
+  private dirty = new Map<string, unknown>();
+  /** The commit that will carry `dirty`, or else the last one. */
+  private lastCommit: Promise<void> = Promise.resolve();
+  private stopReason: YtError | undefined;
+
+  /** After `onFailure` this state may be ahead of the store's, and must be loaded anew. */
+  constructor(
+    private readonly store: MetaStore,
+    private readonly onFailure: (error: YtError) => void,
+  ) {}
+
+  /** Call before `load`. The name is part of the stored format. */
+  define<T>(name: string): Records<T> {
+    const records = new Records<T>(`${name}/`, (change) => {
+      assert(this.depth > 0, `${name} changed outside a mutation`);
+      this.changes.push(change);
+    });
+    this.kinds.push(records as Records<unknown>);
+    return records;
+  }
+
+  /** Runs at the end of every mutation, as part of it. */
+  beforeEnd(finisher: () => void): void {
+    this.finishers.push(finisher);
+  }
+
+  /** Runs once the current mutation has succeeded, outside it. */
+  afterMutation(effect: () => void): void {
+    this.effects.push(effect);
+  }
+
+  get isStopped(): boolean {
+    return this.stopReason !== undefined;
+  }
+
+  /** Returns whether the store was empty. */
+  async load(): Promise<boolean> {
+    let header: Header | undefined;
+    await this.store.scan(HEADER_KEY, (_, value) => {
+      header = decodePlain<Header>(value);
+    });
+    if (header && header.version > METADATA_FORMAT_VERSION) {
+      throw newerFormat("The metadata", header.version, METADATA_FORMAT_VERSION);
+    }
+    this.epoch = (header?.epoch ?? 0) + 1;
+    this.revision = header?.revision ?? 0;
+    for (const records of this.kinds) {
+      await this.store.scan(records.prefix, (key, value) => {
+        records.restore(key.slice(records.prefix.length), decodePlain(value));
+      });
+    }
+    return header === undefined;
+  }
+
+  /** Makes the new epoch durable with the next commit, even if nothing else has changed. */
+  beginEpoch(): void {
+    this.markDirty(HEADER_KEY, undefined);
+  }
+
+  /** A call inside another is a savepoint: if it throws, only its own changes are undone. */
+  mutate<T>(body: () => T): T {
+    if (this.stopReason) throw this.stopReason;
+    const [changesBefore, effectsBefore] = [this.changes.length, this.effects.length];
+    if (this.depth++ === 0) this.revision++;
+    let result: T;
+    try {
+      result = body();
+      if (this.depth === 1) for (const finish of this.finishers) finish();
+    } catch (error) {
+      for (const { records, key, before } of this.changes.splice(changesBefore).reverse()) {
+        records.restore(key, before);
+      }
+      this.effects.length = effectsBefore;
+      throw error;
+    } finally {
+      this.depth--;
+    }
+    if (this.depth === 0) {
+      for (const { records, key } of this.changes.splice(0))
+        this.markDirty(records.prefix + key, records.get(key));
+      for (const effect of this.effects.splice(0)) effect();
+    }
+    return result;
+  }
+
+  /** Resolves when all mutations so far are durable. */
+  durable(): Promise<void> {
+    return this.lastCommit;
+  }
+
+  /** Refuses further mutations, and waits for those that were made. */
+  async stop(): Promise<void> {
+    this.stopReason ??= new YtError(Code.Unavailable, "The server is stopping");
+    await this.lastCommit.catch(() => {});
+  }
+
+  private markDirty(key: string, value: unknown): void {
+    if (this.dirty.size === 0) {
+      this.lastCommit = this.lastCommit.then(() => this.commit());
+      this.lastCommit.catch(() => {});
+    }
+    this.dirty.set(key, value);
+  }
+
+  private async commit(): Promise<void> {
+    const { dirty, epoch, revision } = this;
+    this.dirty = new Map();
+    dirty.set(HEADER_KEY, { version: METADATA_FORMAT_VERSION, epoch, revision } satisfies Header);
+    try {
+      const batch: Batch = new Map();
+      for (const [key, value] of dirty) batch.set(key, value === undefined ? undefined : encodePlain(value));
+      await this.store.commit(batch);
+    } catch (thrown) {
+      const cause = YtError.from(thrown);
+      this.stopReason = new YtError(Code.Unavailable, `The master could not commit: ${cause.message}`);
+      this.onFailure(this.stopReason);
+      throw this.stopReason;
+    }
+  }
+}

@@ -1,0 +1,61 @@
+// What a rich path means for a reader of a table: clients and operations alike.
+import { type ByteString, quote, toText } from "../base/bytes.js";
+import { Code, YtError } from "../base/errors.js";
+import type { TableSource } from "../chunks/slices.js";
+import type { TableSelection } from "../chunks/table-ranges.js";
+import type { SchemaMode, TableSchema } from "../schema/table-schema.js";
+import { rangeAttributes, rangesOf } from "../ypath/ranges.js";
+import type { PathWith } from "../ypath/rich-path.js";
+import { dictionaryOf, listOf, optional, string } from "../yson/shape.js";
+import type { Master } from "./master.js";
+import type { Node } from "./node.js";
+import { dataOf, schemaOf } from "./system-attributes.js";
+
+export const readPathAttributes = {
+  ...rangeAttributes,
+  columns: optional(listOf(string)),
+  rename_columns: optional(dictionaryOf(string)),
+};
+
+export type ReadPath = PathWith<typeof readPathAttributes>;
+
+export interface TableView {
+  selection: TableSelection;
+  source: TableSource;
+  schemaMode: SchemaMode;
+}
+
+/** Columns are renamed first, then selected. The key ends at its first column that was left out. */
+function visibleSchema(schema: TableSchema, { path, columns, rename_columns }: ReadPath): TableSchema {
+  const kept = columns && new Set(columns);
+  const seen = new Set<ByteString>();
+  const visible: TableSchema = { ...schema, columns: [] };
+  let keyIsWhole = true;
+  for (const column of schema.columns) {
+    const name = rename_columns?.get(column.name) ?? column.name;
+    if (seen.has(name)) {
+      const message = `${toText(path.text)}: renaming gives two columns the name ${quote(name)}`;
+      throw new YtError(Code.InvalidColumnRenaming, message);
+    }
+    seen.add(name);
+    if (kept?.has(name) === false) keyIsWhole &&= column.sortOrder === undefined;
+    else visible.columns.push({ ...column, name, sortOrder: keyIsWhole ? column.sortOrder : undefined });
+  }
+  visible.uniqueKeys &&= keyIsWhole;
+  return visible;
+}
+
+export function viewTable({ chunkLists }: Master, table: Node, rich: ReadPath): TableView {
+  const path = rich.path.text;
+  const schema = schemaOf(table);
+  return {
+    selection: { path, schema, chunks: chunkLists.chunks(dataOf(table).lists), ranges: rangesOf(rich) },
+    source: {
+      path,
+      schema: visibleSchema(schema, rich),
+      renames: rich.rename_columns,
+      columns: rich.columns,
+    },
+    schemaMode: dataOf(table).schemaMode as SchemaMode,
+  };
+}

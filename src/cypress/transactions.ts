@@ -1,0 +1,146 @@
+import type { ByteString } from "../base/bytes.js";
+import { Groups } from "../base/collections.js";
+import { Code, failure, YtError } from "../base/errors.js";
+import { type Guid, objectGuid } from "../base/guid.js";
+import { TRANSACTION_DEPTH_MAX } from "../base/limits.js";
+import type { YsonMap } from "../yson/node.js";
+import type { Records, StateMachine } from "./state-machine.js";
+
+export const TRANSACTION_TIMEOUT_DEFAULT_MS = 30_000;
+export const TRANSACTION_TIMEOUT_MAX_MS = 3_600_000;
+
+const TypeCode = { Topmost: 1, Nested: 4 } as const;
+
+export interface TransactionOptions {
+  owner: ByteString;
+  attributes: YsonMap;
+  /** Counted from the last ping. The server's own transactions have none. */
+  timeoutMs?: number;
+  deadline?: number;
+  /** Serves one request, and so cannot outlive the process. */
+  transient?: boolean;
+}
+
+export interface Transaction extends TransactionOptions {
+  id: Guid;
+  /** Its own id, then its parent's, and so on. */
+  chain: Guid[];
+  startTime: number;
+}
+
+/** A transaction, or undefined for none. */
+export type Scope = Transaction | undefined;
+
+/** Holds state on behalf of transactions. */
+export interface Participant {
+  commit(tx: Transaction, parent: Scope): void;
+  abort(tx: Transaction): void;
+}
+
+interface Lease {
+  lastPingTime: number;
+  timer: NodeJS.Timeout | undefined;
+}
+
+export function noSuchTransaction(id: Guid): YtError {
+  const message = `No such transaction ${id}: it has ended or expired, or never began`;
+  return new YtError(Code.NoSuchTransaction, message, { transaction_id: id });
+}
+
+export class Transactions {
+  readonly records: Records<Transaction>;
+  private readonly nested = new Groups<Guid, Guid, Transaction>();
+  /** Pings are not stored: after a restart every transaction has its whole timeout again. */
+  private readonly leases = new Map<Guid, Lease>();
+  private readonly watchers = new Groups<Guid, () => void, true>();
+  private readonly participants: Participant[] = [];
+
+  constructor(private readonly state: StateMachine) {
+    this.records = state.define<Transaction>("transaction").onChange((before, after) => {
+      if (before) {
+        this.nested.delete(before.chain[1], before.id);
+        clearTimeout(this.leases.get(before.id)?.timer);
+        this.leases.delete(before.id);
+      }
+      if (after) {
+        this.nested.set(after.chain[1], after.id, after);
+        this.ping(after);
+      }
+    });
+  }
+
+  enlist(participant: Participant): void {
+    this.participants.push(participant);
+  }
+
+  get(id: Guid): Transaction {
+    const tx = this.records.get(id);
+    if (!tx) throw noSuchTransaction(id);
+    return tx;
+  }
+
+  nestedIn(tx: Transaction): Transaction[] {
+    return [...this.nested.of(tx.id).values()];
+  }
+
+  lastPingTime(tx: Transaction): number {
+    return this.leases.get(tx.id)?.lastPingTime ?? tx.startTime;
+  }
+
+  start(parent: Scope, options: TransactionOptions): Transaction {
+    // The server's own transactions do not count, or the deepest level could not write a table.
+    if (parent && options.timeoutMs !== undefined && parent.chain.length >= TRANSACTION_DEPTH_MAX) {
+      throw failure(`Transactions nest at most ${TRANSACTION_DEPTH_MAX} deep`);
+    }
+    const id = objectGuid(parent ? TypeCode.Nested : TypeCode.Topmost);
+    const tx = { ...options, id, chain: [id, ...(parent?.chain ?? [])], startTime: Date.now() };
+    this.records.set(id, tx);
+    return tx;
+  }
+
+  ping(tx: Transaction, withAncestors = false): void {
+    const now = Date.now();
+    const leftMs = Math.min(
+      tx.timeoutMs ?? Number.POSITIVE_INFINITY,
+      (tx.deadline ?? Number.POSITIVE_INFINITY) - now,
+    );
+    const expire = (): void => {
+      if (!this.state.isStopped) this.state.mutate(() => this.abort(tx.id));
+    };
+    clearTimeout(this.leases.get(tx.id)?.timer);
+    const timer = tx.timeoutMs === undefined ? undefined : setTimeout(expire, Math.max(0, leftMs)).unref();
+    this.leases.set(tx.id, { lastPingTime: now, timer });
+    if (withAncestors) for (const id of tx.chain.slice(1)) this.ping(this.get(id));
+  }
+
+  /** Nested transactions that are still open are aborted, as in YTsaurus. */
+  commit(id: Guid): void {
+    const tx = this.get(id);
+    const parent = tx.chain.length > 1 ? this.get(tx.chain[1]) : undefined;
+    this.end(tx, (participant) => participant.commit(tx, parent));
+  }
+
+  /** Does nothing if the transaction has ended. */
+  abort(id: Guid): void {
+    const tx = this.records.get(id);
+    if (tx) this.end(tx, (participant) => participant.abort(tx));
+  }
+
+  /** Calls `onEnd` when the transaction commits or aborts. Returns how to stop watching. */
+  watch(id: Guid, onEnd: () => void): () => void {
+    this.watchers.set(id, onEnd, true);
+    return () => this.watchers.delete(id, onEnd);
+  }
+
+  private end(tx: Transaction, settle: (participant: Participant) => void): void {
+    for (const nested of this.nestedIn(tx)) this.abort(nested.id);
+    for (const participant of this.participants) settle(participant);
+    this.records.delete(tx.id);
+    this.state.afterMutation(() => {
+      for (const onEnd of [...this.watchers.of(tx.id).keys()]) {
+        this.watchers.delete(tx.id, onEnd);
+        onEnd();
+      }
+    });
+  }
+}

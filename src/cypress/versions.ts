@@ -1,0 +1,218 @@
+import { createHash } from "node:crypto";
+import type { ByteString } from "../base/bytes.js";
+import { Groups } from "../base/collections.js";
+import type { Guid } from "../base/guid.js";
+import type { ChunkLists } from "./chunk-lists.js";
+import { applyDelta, composeDeltas, type Delta, type Node, type Stamp } from "./node.js";
+import { ReferenceCounts } from "./reference-counts.js";
+import type { Records, StateMachine } from "./state-machine.js";
+import type { Participant, Scope, Transaction } from "./transactions.js";
+
+export type Children = ReadonlyMap<ByteString, Guid>;
+
+/** What one transaction has changed in one node, other than which children it has. */
+interface Branch {
+  tx: Guid;
+  node: Guid;
+  delta: Delta;
+  stamp: Stamp;
+}
+
+/** One child that a transaction has added, replaced or, without `child`, removed. */
+interface Edge {
+  tx: Guid;
+  parent: Guid;
+  key: ByteString;
+  child?: Guid;
+}
+
+interface Snapshot {
+  tx: Guid;
+  node: Node;
+  children: Children;
+}
+
+function branchKey(tx: Guid, node: Guid): string {
+  return `${tx}/${node}`;
+}
+
+/** A name may be longer than a key of the store. */
+function edgeKey({ tx, parent, key }: Edge): string {
+  return `${branchKey(tx, parent)}/${createHash("sha256").update(key, "latin1").digest("base64url")}`;
+}
+
+function listsOf(delta: Delta | undefined): Guid[] {
+  return [...(delta?.content?.data?.lists ?? []), ...(delta?.appended ?? [])];
+}
+
+/**
+ * Nodes as each transaction sees them: the stored node under the changes of the transaction and its
+ * ancestors. It takes no locks; its callers do.
+ */
+export class Versions implements Participant {
+  readonly nodes: Records<Node>;
+  /** What keeps a node that is not attached: locks, snapshots and uncommitted edges. */
+  readonly references = new ReferenceCounts();
+  private readonly branches: Records<Branch>;
+  private readonly edges: Records<Edge>;
+  private readonly snapshots: Records<Snapshot>;
+  private readonly attachedChildren = new Groups<Guid, ByteString, Guid>();
+  private readonly branchesByTx = new Groups<Guid, Guid, Branch>();
+  private readonly edgesByBranch = new Groups<string, ByteString, Edge>();
+
+  constructor(
+    private readonly state: StateMachine,
+    private readonly chunkLists: ChunkLists,
+  ) {
+    const lists = chunkLists.references;
+    this.nodes = state.define<Node>("node").onChange((before, after) => {
+      lists.replace(before?.content.data?.lists, after?.content.data?.lists);
+      if (before?.attached === after?.attached) return;
+      if (before?.attached && before.parent) this.attachedChildren.delete(before.parent, before.key);
+      if (after?.attached && after.parent) this.attachedChildren.set(after.parent, after.key, after.id);
+      if (after && !after.attached) this.references.candidates.add(after.id);
+    });
+    this.branches = state.define<Branch>("branch").onChange((before, after) => {
+      lists.replace(listsOf(before?.delta), listsOf(after?.delta));
+      if (after) this.branchesByTx.set(after.tx, after.node, after);
+      else if (before) this.branchesByTx.delete(before.tx, before.node);
+    });
+    this.edges = state.define<Edge>("edge").onChange((before, after) => {
+      this.references.replace(before?.child ? [before.child] : [], after?.child ? [after.child] : []);
+      if (after) this.edgesByBranch.set(branchKey(after.tx, after.parent), after.key, after);
+      else if (before) this.edgesByBranch.delete(branchKey(before.tx, before.parent), before.key);
+    });
+    this.snapshots = state.define<Snapshot>("snapshot").onChange((before, after) => {
+      lists.replace(before?.node.content.data?.lists, after?.node.content.data?.lists);
+      this.references.replace(before?.children.values(), after?.children.values());
+    });
+  }
+
+  /** The node must exist. */
+  node(tx: Scope, id: Guid): Node {
+    return this.nodeUnder(tx?.chain ?? [], 0, id);
+  }
+
+  child(tx: Scope, parent: Guid, key: ByteString): Guid | undefined {
+    for (const level of tx?.chain ?? []) {
+      const snapshot = this.snapshots.get(branchKey(level, parent));
+      if (snapshot) return snapshot.children.get(key);
+      const edge = this.edgesByBranch.of(branchKey(level, parent)).get(key);
+      if (edge) return edge.child;
+    }
+    return this.attachedChildren.of(parent).get(key);
+  }
+
+  /** Borrowed: copy it before changing the children. */
+  children(tx: Scope, parent: Guid): Children {
+    const { base, edges } = this.layers(tx, parent);
+    if (edges.size === 0) return base;
+    const children = new Map(base);
+    for (const [key, child] of edges) {
+      if (child) children.set(key, child);
+      else children.delete(key);
+    }
+    return children;
+  }
+
+  /** At least the number of children, found without looking at them. */
+  childCountBound(tx: Scope, parent: Guid): number {
+    let bound = this.attachedChildren.of(parent).size;
+    for (const level of tx?.chain ?? []) bound += this.edgesByBranch.of(branchKey(level, parent)).size;
+    return bound;
+  }
+
+  hasBranch(tx: Transaction, node: Guid): boolean {
+    return this.branchesByTx.of(tx.id).has(node);
+  }
+
+  change(tx: Scope, id: Guid, delta: Delta): void {
+    const stamp = { time: Date.now(), revision: this.state.revision };
+    if (tx) {
+      const composed = composeDeltas(this.branchesByTx.of(tx.id).get(id)?.delta ?? {}, delta);
+      composed.appended &&= this.chunkLists.join(composed.appended);
+      this.branches.set(branchKey(tx.id, id), { tx: tx.id, node: id, delta: composed, stamp });
+      return;
+    }
+    const node = applyDelta(this.node(tx, id), delta, stamp);
+    const { data } = node.content;
+    if (data && data.lists.length > 1)
+      node.content = { data: { ...data, lists: this.chunkLists.join(data.lists) } };
+    this.nodes.set(id, node);
+  }
+
+  /** `child` must have been made for this parent and key. Undefined removes the child. */
+  setChild(tx: Scope, parent: Guid, key: ByteString, child: Guid | undefined): void {
+    this.change(tx, parent, { childrenChanged: true });
+    if (tx) {
+      const edge = { tx: tx.id, parent, key, child };
+      this.edges.set(edgeKey(edge), edge);
+      return;
+    }
+    const replaced = this.child(tx, parent, key);
+    if (replaced) this.setAttached(replaced, false);
+    if (child) this.setAttached(child, true);
+  }
+
+  /** Pins the node, and which children it has, as the transaction sees them now. */
+  freeze(tx: Transaction, id: Guid): void {
+    const snapshot = { tx: tx.id, node: this.node(tx, id), children: new Map(this.children(tx, id)) };
+    this.snapshots.set(branchKey(tx.id, id), snapshot);
+  }
+
+  thaw(txId: Guid, id: Guid): void {
+    this.snapshots.delete(branchKey(txId, id));
+  }
+
+  commit(tx: Transaction, parent: Scope): void {
+    for (const branch of this.branchesByTx.of(tx.id).values()) {
+      this.change(parent, branch.node, branch.delta);
+      for (const edge of this.edgesByBranch.of(branchKey(tx.id, branch.node)).values()) {
+        this.setChild(parent, edge.parent, edge.key, edge.child);
+      }
+    }
+    this.abort(tx);
+  }
+
+  abort(tx: Transaction): void {
+    for (const node of [...this.branchesByTx.of(tx.id).keys()]) {
+      const key = branchKey(tx.id, node);
+      for (const edge of [...this.edgesByBranch.of(key).values()]) this.edges.delete(edgeKey(edge));
+      this.branches.delete(key);
+    }
+  }
+
+  /** Deletes the nodes that nothing leads to any more. */
+  collect(): void {
+    for (const id of this.references.takeUnreferenced()) {
+      if (this.nodes.get(id)?.attached !== false) continue;
+      for (const child of [...this.attachedChildren.of(id).values()]) this.setAttached(child, false);
+      this.nodes.delete(id);
+    }
+  }
+
+  private setAttached(id: Guid, attached: boolean): void {
+    this.nodes.set(id, { ...this.node(undefined, id), attached });
+  }
+
+  private nodeUnder(chain: readonly Guid[], depth: number, id: Guid): Node {
+    if (depth === chain.length) return this.nodes.get(id) as Node;
+    const snapshot = this.snapshots.get(branchKey(chain[depth], id));
+    if (snapshot) return snapshot.node;
+    const outer = this.nodeUnder(chain, depth + 1, id);
+    const branch = this.branchesByTx.of(chain[depth]).get(id);
+    return branch ? applyDelta(outer, branch.delta, branch.stamp) : outer;
+  }
+
+  private layers(tx: Scope, parent: Guid): { base: Children; edges: Map<ByteString, Guid | undefined> } {
+    const edges = new Map<ByteString, Guid | undefined>();
+    for (const level of tx?.chain ?? []) {
+      const snapshot = this.snapshots.get(branchKey(level, parent));
+      if (snapshot) return { base: snapshot.children, edges };
+      for (const [key, edge] of this.edgesByBranch.of(branchKey(level, parent))) {
+        if (!edges.has(key)) edges.set(key, edge.child);
+      }
+    }
+    return { base: this.attachedChildren.of(parent), edges };
+  }
+}
