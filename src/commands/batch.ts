@@ -1,0 +1,41 @@
+import { failure, YtError } from "../base/errors.js";
+import { formatGuid, type Guid, guidParts, NULL_GUID } from "../base/guid.js";
+import { errorToYson } from "../yson/error-node.js";
+import { mapOf, type Yson } from "../yson/node.js";
+import { anything, flag, guid, hint, listOf, map, optional, string, struct } from "../yson/shape.js";
+import { type ApiVersion, type Command, defineCommand } from "./command.js";
+import { executeLight } from "./execute.js";
+
+/** A part's input may be the entity, which `optional` would take for none. */
+const input = { ...anything, fallback: { value: undefined } };
+const parts = listOf(struct({ command: string, parameters: map, input }));
+
+function partMutationId(batchId: Guid, index: number): Guid {
+  const numbers = guidParts(batchId);
+  return formatGuid(numbers.with(3, numbers[3] + index));
+}
+
+/** Each part succeeds or fails by itself, and has a mutation id of its own, so a replay skips those that ran. */
+export function batchCommand(find: (version: ApiVersion, name: string) => Command): Command {
+  return defineCommand({
+    name: "execute_batch",
+    kind: "compound",
+    params: { requests: parts, mutation_id: optional(guid), retry: flag, concurrency: hint },
+    resultKey: "results",
+    run({ requests, mutation_id, retry }, context) {
+      return requests.map(({ command: name, parameters: given, input: value }, index): Yson => {
+        try {
+          const command = find(context.version, name);
+          if (command.kind === "compound") throw failure("A batch cannot be part of a batch");
+          const parameters = new Map(given);
+          if (mutation_id !== undefined && mutation_id !== NULL_GUID) {
+            parameters.set("mutation_id", partMutationId(mutation_id, index)).set("retry", retry);
+          }
+          return mapOf({ output: executeLight(context, command, { ...context, parameters, value }) });
+        } catch (error) {
+          return mapOf({ error: errorToYson(YtError.from(error).toData()) });
+        }
+      });
+    },
+  });
+}

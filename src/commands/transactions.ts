@@ -1,0 +1,95 @@
+import { failure } from "../base/errors.js";
+import { resolveNode } from "../cypress/resolve.js";
+import { revisionOf } from "../cypress/system-attributes.js";
+import { TRANSACTION_TIMEOUT_DEFAULT_MS, TRANSACTION_TIMEOUT_MAX_MS } from "../cypress/transactions.js";
+import { ypath } from "../ypath/rich-path.js";
+import { mapOf, uint64 } from "../yson/node.js";
+import { duration, flag, guid, instant, map, oneOf, optional, string, withDefault } from "../yson/shape.js";
+import { defineCommand } from "./command.js";
+
+/** A timestamp as YTsaurus makes them: seconds in the high bits, a counter in the low 30. */
+function timestampOf(revision: number): bigint {
+  return (BigInt(Math.floor(Date.now() / 1000)) << 30n) | BigInt(revision % 2 ** 30);
+}
+
+export const transactionCommands = [
+  defineCommand({
+    name: "start_transaction",
+    v3Name: "start_tx",
+    kind: "mutation",
+    params: {
+      type: optional(oneOf("master")),
+      timeout: withDefault(duration, TRANSACTION_TIMEOUT_DEFAULT_MS),
+      deadline: optional(instant),
+      attributes: optional(map),
+    },
+    resultKey: "transaction_id",
+    run({ timeout, deadline, attributes = new Map() }, { master, tx, user }) {
+      const timeoutMs = Math.min(timeout, TRANSACTION_TIMEOUT_MAX_MS);
+      return master.transactions.start(tx, { owner: user, attributes, timeoutMs, deadline }).id;
+    },
+  }),
+
+  defineCommand({
+    name: "ping_transaction",
+    v3Name: "ping_tx",
+    kind: "mutation",
+    params: { transaction_id: guid, ping_ancestor_transactions: flag },
+    noResult: true,
+    run({ transaction_id, ping_ancestor_transactions }, { master: { transactions } }) {
+      transactions.ping(transactions.get(transaction_id), ping_ancestor_transactions);
+      return undefined;
+    },
+  }),
+
+  defineCommand({
+    name: "commit_transaction",
+    v3Name: "commit_tx",
+    kind: "mutation",
+    params: { transaction_id: guid },
+    noResult: "v3",
+    run({ transaction_id }, { master }) {
+      master.transactions.commit(transaction_id);
+      return mapOf({
+        primary_commit_timestamp: uint64(timestampOf(master.state.revision)),
+        commit_timestamps: [],
+      });
+    },
+  }),
+
+  defineCommand({
+    name: "abort_transaction",
+    v3Name: "abort_tx",
+    kind: "mutation",
+    params: { transaction_id: guid },
+    noResult: true,
+    run({ transaction_id }, { master }) {
+      master.transactions.abort(transaction_id);
+      return undefined;
+    },
+  }),
+
+  defineCommand({
+    name: "lock",
+    kind: "mutation",
+    params: {
+      path: ypath,
+      mode: withDefault(oneOf("snapshot", "shared", "exclusive"), "exclusive"),
+      child_key: optional(string),
+      attribute_key: optional(string),
+      waitable: flag,
+    },
+    run({ path, mode, child_key: childKey, attribute_key: attributeKey, waitable }, { master, tx, version }) {
+      if (!tx) throw failure("A lock can be taken only under a transaction");
+      const keyCount = [childKey, attributeKey].filter((key) => key !== undefined).length;
+      if (keyCount > (mode === "shared" ? 1 : 0)) {
+        throw failure('Only a "shared" lock takes a key, and only one of "child_key" and "attribute_key"');
+      }
+      const node = resolveNode(master, tx, path);
+      const { id } = master.locks.take(tx, node.id, { mode, childKey, attributeKey }, waitable);
+      return version === 3
+        ? id
+        : mapOf({ lock_id: id, node_id: node.id, revision: uint64(revisionOf(node)) });
+    },
+  }),
+];

@@ -1,0 +1,93 @@
+import type { IncomingMessage } from "node:http";
+import type { ByteString } from "../base/bytes.js";
+import { YtError } from "../base/errors.js";
+import {
+  type ApiVersion,
+  type Command,
+  isVolatile,
+  outputOf,
+  type Services,
+  type Transfer,
+} from "../commands/command.js";
+import { execute } from "../commands/execute.js";
+import type { Format } from "../formats/registry.js";
+import type { Yson } from "../yson/node.js";
+import { refuseBrowserGet } from "./door.js";
+import { createEncoder, pickEncoding, requestBody, wholeBody } from "./encodings.js";
+import { formatOf, mimeTypeOf, RequestHeaders, withBodyParameters } from "./parameters.js";
+import { headerSafeJson, type Reply } from "./reply.js";
+
+export interface CommandCall {
+  command: Command;
+  version: ApiVersion;
+  query: string;
+  user: ByteString;
+  host: string;
+}
+
+/** Compressing less than this takes longer than sending it. */
+const COMPRESSED_VALUE_BYTES_MIN = 4096;
+
+function parseInput(format: Format, body: Buffer): Yson {
+  try {
+    return format.parseValue(body);
+  } catch (error) {
+    throw YtError.from(error).at("Bad value in the request body");
+  }
+}
+
+export async function serveCommand(
+  services: Services,
+  call: CommandCall,
+  request: IncomingMessage,
+  reply: Reply,
+): Promise<void> {
+  const { command, version, user, host } = call;
+  const inputKind = command.input ?? "null";
+  const outputKind = outputOf(command, version);
+  if (isVolatile(command)) refuseBrowserGet(request);
+  const headers = new RequestHeaders(request);
+  reply.errorFormat = headers.value("x-yt-error-format") ?? "json";
+  const encoding = pickEncoding(request);
+  const compress = (): void => {
+    if (encoding !== "identity") reply.encodeWith(encoding, () => createEncoder(encoding, services.workers));
+  };
+
+  const input = requestBody(request, services.workers);
+  let parameters = headers.parameters(call.query, outputKind);
+  if (request.method === "POST" && inputKind === "null")
+    parameters = withBodyParameters(parameters, await wholeBody(input));
+  const inputFormat = formatOf(parameters, "input_format", inputKind);
+  const outputFormat = formatOf(parameters, "output_format", outputKind);
+  const value = inputKind === "structured" ? parseInput(inputFormat, await wholeBody(input)) : undefined;
+  // Found after the command had run, this would report as failed a change that was made.
+  if (outputKind === "structured" && !outputFormat.isStructured) outputFormat.encodeValue(null);
+
+  reply.setHeader(
+    "Content-Type",
+    outputKind === "binary" ? "application/octet-stream" : mimeTypeOf(outputFormat),
+  );
+  if (outputKind === "binary" || outputKind === "tabular") compress();
+  const transfer: Transfer = {
+    input,
+    inputFormat,
+    outputFormat,
+    get signal() {
+      return reply.signal;
+    },
+    setResponseParameters: (values) =>
+      reply.setHeader(
+        "X-YT-Response-Parameters",
+        headerSafeJson(headers.format.encodeValue(values).toString()),
+      ),
+    write: reply.write,
+  };
+  const result = await execute(services, command, { version, user, host, parameters, value }, transfer);
+  const body = result === undefined ? undefined : outputFormat.encodeValue(result);
+  if (
+    body &&
+    (body.length >= COMPRESSED_VALUE_BYTES_MIN || !request.headers["accept-encoding"]?.includes("identity"))
+  )
+    compress();
+  await reply.end(body);
+}
