@@ -23,7 +23,6 @@ export const Code = {
   SameTransactionLockConflict: 400,
   DescendantTransactionLockConflict: 401,
   ConcurrentTransactionLockConflict: 402,
-  PendingLockConflict: 403,
   ResolveError: 500,
   AlreadyExists: 501,
   MaxChildCountViolation: 502,
@@ -34,12 +33,14 @@ export const Code = {
   AuthenticationError: 900,
   AuthorizationError: 901,
   AccountLimitExceeded: 902,
+  PrerequisiteCheckFailed: 1000,
   UserJobFailed: 1205,
   NoSuchOperation: 1915,
   NoSuchJob: 1916,
   ProcessNonZeroExitCode: 10000,
   ProcessSignal: 10001,
   NoSuchTransaction: 11000,
+  TransactionDepthLimitReached: 11002,
 } as const;
 
 /** Strings here are text, like the message. Whole numbers go on the wire as int64. */

@@ -1,8 +1,13 @@
+import { VERSION } from "../base/version.js";
 import { mapOf } from "../yson/node.js";
 import { hint, oneOf, optional } from "../yson/shape.js";
 import { defineCommand } from "./command.js";
 
+const proxyKind = optional(oneOf("http", "rpc", "grpc"));
+
 export const clusterCommands = [
+  defineCommand({ name: "get_version", kind: "read", params: {}, resultKey: "version", run: () => VERSION }),
+
   defineCommand({
     name: "get_current_user",
     kind: "read",
@@ -15,12 +20,14 @@ export const clusterCommands = [
     versions: [4],
     kind: "read",
     params: {
-      type: optional(oneOf("http", "rpc", "grpc")),
+      kind: proxyKind,
+      type: proxyKind,
       role: hint,
       address_type: hint,
       network_name: hint,
+      ignore_balancers: hint,
     },
     resultKey: "proxies",
-    run: ({ type }, { host }) => (type === "http" ? [host] : []),
+    run: ({ type, kind = type }, { host }) => (kind === "http" ? [host] : []),
   }),
 ];

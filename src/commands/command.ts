@@ -1,6 +1,7 @@
 import type { ByteString } from "../base/bytes.js";
 import type { Actor } from "../cypress/creating.js";
 import type { Master } from "../cypress/master.js";
+import type { Prerequisites } from "../cypress/prerequisites.js";
 import type { Format } from "../formats/registry.js";
 import type { WorkerPool } from "../jobs/threads/worker-pool.js";
 import type { Scheduler } from "../scheduler/scheduler.js";
@@ -39,7 +40,7 @@ export interface Request {
   host: string;
 }
 
-export type Context = Services & Request & Actor;
+export type Context = Services & Request & Actor & { prerequisites: Prerequisites };
 
 interface Declaration<F extends Fields> {
   name: string;

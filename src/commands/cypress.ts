@@ -1,39 +1,34 @@
-import { quote } from "../base/bytes.js";
+import { quote, toText } from "../base/bytes.js";
 import { failure } from "../base/errors.js";
-import { copy, move } from "../cypress/copying.js";
-import { create } from "../cypress/creating.js";
+import { attributeFilter } from "../cypress/attribute-filter.js";
+import { type CopyOptions, copy, move, PRESERVABLE } from "../cypress/copying.js";
+import { create, type ExistingOptions } from "../cypress/creating.js";
 import { exists, get, list } from "../cypress/reading.js";
-import { remove, set } from "../cypress/writing.js";
+import { resolveError } from "../cypress/value-paths.js";
+import { remove, set, setAttributes } from "../cypress/writing.js";
 import { richPath, richPathToYson, ypath } from "../ypath/rich-path.js";
-import { bare, mapOf, type Yson } from "../yson/node.js";
+import { mapOf, type Yson } from "../yson/node.js";
 import {
+  boolean,
   flag,
+  hint,
   integer,
-  listOf,
   map,
   optional,
-  refused,
-  type Shape,
+  readAt,
   string,
-  struct,
   type ValuesOf,
+  withDefault,
 } from "../yson/shape.js";
 import { type Context, defineCommand } from "./command.js";
 
-const names = listOf(string);
-const keysOnly = struct({ keys: optional(names), paths: refused() });
-
-/** A list of names, or a map with the list under `keys`. */
-export const attributeFilter: Shape<string[] | undefined> = optional({
-  description: names.description,
-  read: (node) => (bare(node) instanceof Map ? keysOnly.read(node).keys : names.read(node)),
-});
-
 const readParams = {
   path: ypath,
-  attributes: attributeFilter,
+  attributes: optional(attributeFilter),
   max_size: optional(integer(0)),
   return_only_value: flag,
+  node_count_limit: hint,
+  result_size_limit: hint,
 };
 
 function reader(name: string, read: typeof get): ReturnType<typeof defineCommand> {
@@ -48,30 +43,45 @@ function reader(name: string, read: typeof get): ReturnType<typeof defineCommand
   });
 }
 
-const createParams = {
-  attributes: optional(map),
-  recursive: flag,
-  ignore_existing: flag,
-  force: flag,
-  lock_existing: refused(),
-};
+const existingParams = { recursive: flag, force: flag, ignore_existing: flag, lock_existing: flag };
 
-const copyParams = {
+function existingOptions(params: ValuesOf<typeof existingParams>): ExistingOptions {
+  const { recursive, force, ignore_existing: ignoreExisting, lock_existing: lockExisting } = params;
+  return { recursive, force, ignoreExisting, lockExisting };
+}
+
+const transferParams = {
   source_path: ypath,
   destination_path: ypath,
   recursive: flag,
   force: flag,
+  preserve_account: flag,
+  preserve_acl: flag,
+  preserve_owner: flag,
   preserve_creation_time: flag,
   preserve_modification_time: flag,
+  preserve_expiration_time: flag,
+  preserve_expiration_timeout: flag,
+  pessimistic_quota_check: hint,
+  enable_cross_cell_copying: hint,
+  allow_secondary_index_abandonment: hint,
 };
 
-function copyOptions(params: ValuesOf<typeof copyParams>): Parameters<typeof copy>[4] {
-  return {
-    recursive: params.recursive,
-    force: params.force,
-    preserveCreationTime: params.preserve_creation_time,
-    preserveModificationTime: params.preserve_modification_time,
-  };
+function transferOptions(params: ValuesOf<typeof transferParams>): CopyOptions {
+  const preserve = PRESERVABLE.filter((name) => params[`preserve_${name}`]);
+  return { recursive: params.recursive, force: params.force, preserve };
+}
+
+/** Applies the input of a command that sets something. */
+function applyInput(
+  { master, value }: Context,
+  isUntracked: boolean,
+  apply: (input: Yson) => void,
+): undefined {
+  if (value === undefined) throw failure("The command needs a value as its input");
+  if (isUntracked) master.versions.untracked(() => apply(value));
+  else apply(value);
+  return undefined;
 }
 
 function createdId({ version }: Context, key: string, id: string): Yson {
@@ -94,13 +104,25 @@ export const cypressCommands = [
     name: "set",
     kind: "mutation",
     input: "structured",
-    params: { path: ypath, recursive: flag, force: flag },
+    params: { path: ypath, recursive: flag, force: flag, suppress_modification_tracking: flag },
     noResult: true,
-    run({ path, ...options }, context) {
-      if (context.value === undefined) throw failure("Command set needs a value as its input");
-      set(context.master, context, path, context.value, options);
-      return undefined;
-    },
+    run: ({ path, suppress_modification_tracking, ...options }, context) =>
+      applyInput(context, suppress_modification_tracking, (value) =>
+        set(context.master, context, path, value, options),
+      ),
+  }),
+
+  defineCommand({
+    name: "multiset_attributes",
+    versions: [4],
+    kind: "mutation",
+    input: "structured",
+    params: { path: ypath, force: hint, suppress_modification_tracking: flag },
+    noResult: true,
+    run: ({ path, suppress_modification_tracking }, context) =>
+      applyInput(context, suppress_modification_tracking, (value) =>
+        setAttributes(context.master, context.tx, path, readAt("Attributes", map, value)),
+      ),
   }),
 
   defineCommand({
@@ -117,21 +139,29 @@ export const cypressCommands = [
   defineCommand({
     name: "create",
     kind: "mutation",
-    params: { path: optional(ypath), type: string, ...createParams, ignore_type_mismatch: flag },
-    run({ path, type, attributes, ignore_existing: ignoreExisting, ...rest }, context) {
+    params: {
+      path: optional(ypath),
+      type: string,
+      attributes: optional(map),
+      ...existingParams,
+      ignore_type_mismatch: flag,
+      sync: hint,
+    },
+    run(params, context) {
+      const { path, type, attributes = new Map() } = params;
       const { master } = context;
       const createObject = master.objectCreators.get(type);
       if (createObject)
-        return createdId(
-          context,
-          "object_id",
-          createObject(context, attributes ?? new Map(), ignoreExisting),
-        );
+        return createdId(context, "object_id", createObject(context, attributes, params.ignore_existing));
       if (!path)
         throw failure(
           `Missing required parameter "path": ${quote(type)} is not a type of object without one`,
         );
-      const options = { ...rest, attributes, ignoreExisting, ignoreTypeMismatch: rest.ignore_type_mismatch };
+      const options = {
+        ...existingOptions(params),
+        attributes,
+        ignoreTypeMismatch: params.ignore_type_mismatch,
+      };
       return createdId(context, "node_id", create(master, context, path, type, options).id);
     },
   }),
@@ -139,21 +169,29 @@ export const cypressCommands = [
   defineCommand({
     name: "link",
     kind: "mutation",
-    params: { target_path: ypath, link_path: ypath, ...createParams },
+    params: { target_path: ypath, link_path: ypath, attributes: optional(map), ...existingParams },
     resultKey: "node_id",
-    run({ target_path, link_path, ignore_existing: ignoreExisting, ...rest }, context) {
-      const attributes = new Map(rest.attributes).set("target_path", target_path.text);
-      return create(context.master, context, link_path, "link", { ...rest, attributes, ignoreExisting }).id;
+    run(params, context) {
+      const { master, tx } = context;
+      const { target_path, link_path } = params;
+      if (!params.force && !exists(master, tx, target_path)) {
+        throw resolveError(
+          target_path,
+          `nothing is there, and only "force" links ${toText(link_path.text)} to nothing`,
+        );
+      }
+      const attributes = new Map(params.attributes).set("target_path", target_path.text);
+      return create(master, context, link_path, "link", { ...existingOptions(params), attributes }).id;
     },
   }),
 
   defineCommand({
     name: "copy",
     kind: "mutation",
-    params: { ...copyParams, ignore_existing: flag, lock_existing: refused() },
+    params: { ...transferParams, ...existingParams },
     resultKey: "node_id",
     run(params, context) {
-      const options = { ...copyOptions(params), ignoreExisting: params.ignore_existing };
+      const options = { ...transferOptions(params), ...existingOptions(params) };
       return copy(context.master, context, params.source_path, params.destination_path, options).id;
     },
   }),
@@ -161,10 +199,10 @@ export const cypressCommands = [
   defineCommand({
     name: "move",
     kind: "mutation",
-    params: copyParams,
+    params: { ...transferParams, preserve_creation_time: withDefault(boolean, true) },
     resultKey: "node_id",
     run: (params, context) =>
-      move(context.master, context, params.source_path, params.destination_path, copyOptions(params)).id,
+      move(context.master, context, params.source_path, params.destination_path, transferOptions(params)).id,
   }),
 
   defineCommand({

@@ -1,7 +1,8 @@
 import { failure } from "../base/errors.js";
 import { NULL_GUID } from "../base/guid.js";
+import { checkPrerequisites, prerequisiteParams } from "../cypress/prerequisites.js";
 import type { Yson } from "../yson/node.js";
-import { flag, guid, optional, readFields, refused } from "../yson/shape.js";
+import { flag, guid, hint, optional, readFields, type ValuesOf } from "../yson/shape.js";
 import {
   type Command,
   type Context,
@@ -14,25 +15,48 @@ import {
 /** Parameters that every command takes. */
 export const commonParams = {
   transaction_id: optional(guid),
+  ping: flag,
   ping_ancestor_transactions: flag,
   mutation_id: optional(guid),
   retry: flag,
-  prerequisite_transaction_ids: refused(),
-  prerequisite_revisions: refused(),
+  ...prerequisiteParams,
+  suppress_access_tracking: flag,
+  suppress_expiration_timeout_renewal: flag,
+  timeout: hint,
+  read_from: hint,
+  disable_per_user_cache: hint,
+  expire_after_successful_update_time: hint,
+  expire_after_failed_update_time: hint,
+  success_staleness_bound: hint,
+  cache_sticky_group_size: hint,
+  suppress_transaction_coordinator_sync: hint,
+  suppress_upstream_sync: hint,
+  suppress_strongly_ordered_transaction_barrier: hint,
 };
 
-function contextOf(services: Services, command: Command, request: Request): Context {
-  const { transactions } = services.master;
-  const { transaction_id: id, ping_ancestor_transactions } = readFields(
-    commonParams,
-    request.parameters,
-    "parameter",
-  );
+type Common = ValuesOf<typeof commonParams>;
+
+function runInContext<T>(
+  services: Services,
+  command: Command,
+  request: Request,
+  common: Common,
+  run: (context: Context) => T,
+): T {
+  const { master } = services;
+  const { transaction_id: id, ping, ping_ancestor_transactions: pingAncestors } = common;
   // A command that declares the parameter acts on that transaction, not under it.
   const isOutside = id === undefined || id === NULL_GUID || "transaction_id" in command.params;
-  const tx = isOutside ? undefined : transactions.get(id);
-  if (tx && ping_ancestor_transactions) transactions.ping(tx, true);
-  return { ...services, ...request, tx };
+  const tx = isOutside ? undefined : master.transactions.get(id);
+  if (tx && (ping || pingAncestors)) master.transactions.ping(tx, pingAncestors);
+  checkPrerequisites(master, common);
+  const suppression = {
+    access: common.suppress_access_tracking,
+    touch: common.suppress_expiration_timeout_renewal,
+  };
+  return master.usage.suppressing(suppression, () =>
+    run({ ...services, ...request, tx, prerequisites: common }),
+  );
 }
 
 function envelope(command: Command, { version }: Request, result: Yson | undefined): Yson | undefined {
@@ -47,9 +71,11 @@ function envelope(command: Command, { version }: Request, result: Yson | undefin
 export function executeLight(services: Services, command: Command, request: Request): Yson | undefined {
   if (!isLight(command)) throw failure(`Command ${command.name} moves data, and cannot be part of a batch`);
   const params = readFields(command.params, request.parameters, "parameter");
-  const run = (): Yson | undefined => command.run(params, contextOf(services, command, request));
+  const common = readFields(commonParams, request.parameters, "parameter");
+  const run = (): Yson | undefined =>
+    runInContext(services, command, request, common, (context) => command.run(params, context));
   if (command.kind !== "mutation") return envelope(command, request, run());
-  const { mutation_id: id, retry } = readFields(commonParams, request.parameters, "parameter");
+  const { mutation_id: id, retry } = common;
   return envelope(
     command,
     request,
@@ -66,11 +92,11 @@ export async function execute(
   try {
     if (isLight(command)) return executeLight(services, command, request);
     const params = readFields(command.params, request.parameters, "parameter");
-    return envelope(
-      command,
-      request,
-      await command.run(params, contextOf(services, command, request), transfer),
+    const common = readFields(commonParams, request.parameters, "parameter");
+    const result = runInContext(services, command, request, common, (context) =>
+      command.run(params, context, transfer),
     );
+    return envelope(command, request, await result);
   } finally {
     // An error, too, tells of state.
     await services.master.state.durable();

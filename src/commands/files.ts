@@ -1,19 +1,20 @@
 import { createHash, type Hash } from "node:crypto";
 import { toText } from "../base/bytes.js";
 import { Code, failure, hasCode } from "../base/errors.js";
+import type { Guid } from "../base/guid.js";
 import type { ChunkRef } from "../chunks/chunk-ref.js";
 import { copy } from "../cypress/copying.js";
 import { EXCLUSIVE } from "../cypress/locks.js";
 import type { Node } from "../cypress/node.js";
-import { resolveTyped } from "../cypress/resolve.js";
+import { resolveNode, resolveTyped } from "../cypress/resolve.js";
 import { storageOf, storageOverrides, storagePathAttributes } from "../cypress/storage-attributes.js";
-import { dataOf, revisionOf } from "../cypress/system-attributes.js";
+import { dataOf, md5Of, revisionOf } from "../cypress/system-attributes.js";
 import { setAttribute } from "../cypress/writing.js";
 import { childPath, parsePath, type YPath } from "../ypath/path.js";
 import { rangeAttributes, rangesOf } from "../ypath/ranges.js";
 import { pathWith, ypath } from "../ypath/rich-path.js";
 import { mapOf, uint64 } from "../yson/node.js";
-import { flag, hint, integer, optional, shape, withDefault } from "../yson/shape.js";
+import { flag, hint, integer, optional, shape, string, withDefault } from "../yson/shape.js";
 import { type Context, defineCommand } from "./command.js";
 import { upload } from "./upload.js";
 
@@ -28,13 +29,30 @@ async function* hashing(input: AsyncIterable<Uint8Array>, hash: Hash): AsyncGene
   }
 }
 
-/** The hash of an appended file covers what was there before, and a hash's state cannot be stored. */
-function chunksToRehash({ master }: Context, file: Node, path: YPath): ChunkRef[] {
-  const { lists, md5: known } = dataOf(file);
-  if (lists.length > 0 && known === undefined) {
+const HASH_STATES_MAX = 256;
+
+/**
+ * The hash of an appended file covers what was there before. A hash's state cannot be stored, so the last
+ * ones are kept here by chunk list; without them a file written in pieces would be read again for each.
+ */
+const hashStates = new Map<string, Hash>();
+
+function keepHashState(lists: Guid[], hash: Hash): void {
+  hashStates.set(lists.join(), hash.copy());
+  const [oldest] = hashStates.keys();
+  if (hashStates.size > HASH_STATES_MAX) hashStates.delete(oldest);
+}
+
+/** A hash to go on with, and the chunks that it has yet to cover. */
+function resumeHash({ master }: Context, file: Node, path: YPath): { hash: Hash; unhashed: ChunkRef[] } {
+  if (md5Of(file) === undefined) {
     throw failure(`Cannot append to ${toText(path.text)} with "compute_md5": it was written without`);
   }
-  return master.chunkLists.chunks(lists);
+  const { lists } = dataOf(file);
+  const kept = hashStates.get(lists.join());
+  return kept
+    ? { hash: kept.copy(), unhashed: [] }
+    : { hash: createHash("md5"), unhashed: master.chunkLists.chunks(lists) };
 }
 
 function pathInCache(cache: YPath, hash: string): YPath {
@@ -56,19 +74,21 @@ export const fileCommands = [
       const { master, workers } = context;
       const { tree, chunkLists } = master;
       const { path, append } = rich;
-      const hash = compute_md5 ? createHash("md5") : undefined;
-      const isShared = append && !hash;
+      const isShared = append && !compute_md5;
       await upload(context, transfer, path, {
         begin(tx) {
           const file = resolveTyped(master, tx, path, "file");
           master.locks.takeImplicit(tx, file.id, isShared ? { mode: "shared" } : EXCLUSIVE);
           for (const [name, value] of storageOverrides(rich)) setAttribute(master, tx, file, name, value);
-          const earlier = append && hash ? chunksToRehash(context, file, path) : [];
-          return { file, earlier, storage: storageOf(master, tx, tree.node(tx, file.id)) };
+          const { hash, unhashed } =
+            append && compute_md5
+              ? resumeHash(context, file, path)
+              : { hash: compute_md5 ? createHash("md5") : undefined, unhashed: [] };
+          return { file, hash, unhashed, storage: storageOf(master, tx, tree.node(tx, file.id)) };
         },
-        async write({ earlier, storage }, signal) {
-          if (earlier.length > 0) {
-            const whole = { path: path.text, chunks: earlier, start: 0, end: Number.MAX_SAFE_INTEGER };
+        async write({ hash, unhashed, storage }, signal) {
+          if (unhashed.length > 0) {
+            const whole = { path: path.text, chunks: unhashed, start: 0, end: Number.MAX_SAFE_INTEGER };
             await workers.call("readFile", whole, {
               output: async (bytes) => void hash?.update(bytes),
               signal,
@@ -79,10 +99,11 @@ export const fileCommands = [
             signal,
           });
         },
-        finish(tx, { file }, chunks) {
+        finish(tx, { file, hash }, chunks) {
           if (isShared) tree.append(tx, file, chunkLists.join([], chunks));
           else {
             const lists = chunkLists.join(append ? dataOf(file).lists : [], chunks);
+            if (hash) keepHashState(lists, hash);
             tree.setContent(tx, file, { data: { lists, md5: hash?.digest("hex") } });
           }
         },
@@ -99,9 +120,14 @@ export const fileCommands = [
       path: pathWith(rangeAttributes),
       offset: withDefault(integer(0), 0),
       length: optional(integer(0)),
+      etag: optional(string),
       file_reader: hint,
     },
-    async run({ path: rich, offset, length = Number.POSITIVE_INFINITY }, { master, workers, tx }, transfer) {
+    async run(
+      { path: rich, offset, etag, length = Number.POSITIVE_INFINITY },
+      { master, workers, tx },
+      transfer,
+    ) {
       const file = resolveTyped(master, tx, rich.path, "file");
       const ranges = rangesOf(rich);
       const limits = ranges.flatMap(({ lower, upper }) => [lower, upper]);
@@ -112,6 +138,7 @@ export const fileCommands = [
       const end = Math.min(start + length, limits[1].offset ?? Number.POSITIVE_INFINITY);
       const chunks = master.chunkLists.chunks(dataOf(file).lists);
       transfer.setResponseParameters(mapOf({ id: file.id, revision: uint64(revisionOf(file)) }));
+      if (etag === `${file.id}:${revisionOf(file)}` || etag === String(revisionOf(file))) return undefined;
       await master.collector.holding(chunks, async () => {
         await master.state.durable();
         const streams = { output: transfer.write, signal: transfer.signal };
@@ -128,7 +155,8 @@ export const fileCommands = [
     run({ md5: hash, cache_path }, { master, tx }) {
       const path = pathInCache(cache_path, hash);
       try {
-        return dataOf(resolveTyped(master, tx, path, "file")).md5 === hash ? path.text : "";
+        const node = resolveNode(master, tx, path);
+        return node.type === "file" && md5Of(node) === hash ? path.text : "";
       } catch (error) {
         if (hasCode(error, Code.ResolveError)) return "";
         throw error;
@@ -139,16 +167,17 @@ export const fileCommands = [
   defineCommand({
     name: "put_file_to_cache",
     kind: "mutation",
-    params: { path: ypath, md5, cache_path: ypath },
-    run({ path, md5: hash, cache_path }, context) {
+    params: { path: ypath, md5, cache_path: ypath, preserve_expiration_timeout: flag },
+    run({ path, md5: hash, cache_path, preserve_expiration_timeout }, context) {
       const { master, tx } = context;
-      const actual = dataOf(resolveTyped(master, tx, path, "file")).md5;
+      const actual = md5Of(resolveTyped(master, tx, path, "file"));
       if (actual !== hash) {
         const found = actual ? `has MD5 ${actual}` : 'was written without "compute_md5"';
         throw failure(`Cannot cache ${toText(path.text)} under MD5 ${hash}: it ${found}`);
       }
       const cached = pathInCache(cache_path, hash);
-      copy(master, context, path, cached, { recursive: true, force: true });
+      const preserve = preserve_expiration_timeout ? (["expiration_timeout"] as const) : [];
+      copy(master, context, path, cached, { recursive: true, force: true, preserve });
       return cached.text;
     },
   }),

@@ -1,10 +1,24 @@
 import { failure } from "../base/errors.js";
+import { NULL_GUID } from "../base/guid.js";
+import { calendarInstant } from "../cypress/expiration.js";
 import { resolveNode } from "../cypress/resolve.js";
 import { revisionOf } from "../cypress/system-attributes.js";
+import { checkTransactionAttribute } from "../cypress/transaction-objects.js";
 import { TRANSACTION_TIMEOUT_DEFAULT_MS, TRANSACTION_TIMEOUT_MAX_MS } from "../cypress/transactions.js";
 import { ypath } from "../ypath/rich-path.js";
 import { mapOf, uint64 } from "../yson/node.js";
-import { duration, flag, guid, instant, map, oneOf, optional, string, withDefault } from "../yson/shape.js";
+import {
+  duration,
+  flag,
+  guid,
+  hint,
+  map,
+  oneOf,
+  optional,
+  refused,
+  string,
+  withDefault,
+} from "../yson/shape.js";
 import { defineCommand } from "./command.js";
 
 /** A timestamp as YTsaurus makes them: seconds in the high bits, a counter in the low 30. */
@@ -20,13 +34,29 @@ export const transactionCommands = [
     params: {
       type: optional(oneOf("master")),
       timeout: withDefault(duration, TRANSACTION_TIMEOUT_DEFAULT_MS),
-      deadline: optional(instant),
+      deadline: optional(calendarInstant),
       attributes: optional(map),
+      atomicity: optional(oneOf("full")),
+      transaction_id_override: refused(NULL_GUID),
+      start_timestamp_override: refused(0n, uint64(0)),
+      sticky: hint,
+      durability: hint,
+      pinger_address: hint,
+      suppress_start_timestamp_generation: hint,
+      coordinator_master_cell_tag: hint,
+      replicate_to_master_cell_tags: hint,
+      start_cypress_transaction: hint,
     },
     resultKey: "transaction_id",
-    run({ timeout, deadline, attributes = new Map() }, { master, tx, user }) {
-      const timeoutMs = Math.min(timeout, TRANSACTION_TIMEOUT_MAX_MS);
-      return master.transactions.start(tx, { owner: user, attributes, timeoutMs, deadline }).id;
+    run({ timeout, deadline, attributes = new Map() }, { master, tx, user, prerequisites }) {
+      for (const [name, value] of attributes) checkTransactionAttribute(name, value);
+      return master.transactions.start(tx, {
+        owner: user,
+        attributes,
+        timeoutMs: Math.min(timeout, TRANSACTION_TIMEOUT_MAX_MS),
+        deadline,
+        prerequisites: prerequisites.prerequisite_transaction_ids,
+      }).id;
     },
   }),
 
@@ -61,7 +91,7 @@ export const transactionCommands = [
     name: "abort_transaction",
     v3Name: "abort_tx",
     kind: "mutation",
-    params: { transaction_id: guid },
+    params: { transaction_id: guid, force: hint },
     noResult: true,
     run({ transaction_id }, { master }) {
       master.transactions.abort(transaction_id);
@@ -90,6 +120,18 @@ export const transactionCommands = [
       return version === 3
         ? id
         : mapOf({ lock_id: id, node_id: node.id, revision: uint64(revisionOf(node)) });
+    },
+  }),
+
+  defineCommand({
+    name: "unlock",
+    kind: "mutation",
+    params: { path: ypath },
+    noResult: true,
+    run({ path }, { master, tx }) {
+      if (!tx) throw failure("A node can be unlocked only under a transaction");
+      master.locks.unlock(tx, resolveNode(master, tx, path).id);
+      return undefined;
     },
   }),
 ];

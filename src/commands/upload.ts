@@ -1,6 +1,7 @@
 import { toText } from "../base/bytes.js";
 import { Code, YtError } from "../base/errors.js";
 import type { ChunkRef } from "../chunks/chunk-ref.js";
+import { checkPrerequisites } from "../cypress/prerequisites.js";
 import type { Transaction } from "../cypress/transactions.js";
 import type { YPath } from "../ypath/path.js";
 import { mapOf } from "../yson/node.js";
@@ -35,11 +36,13 @@ export async function upload<Plan>(
   const unwatch = transactions.watch(tx.id, () => stop.abort(ended()));
   transfer.signal.addEventListener("abort", () => stop.abort(transfer.signal.reason));
   try {
+    transfer.signal.throwIfAborted();
     const chunks = await steps.write(plan, stop.signal);
     unwatch();
     await collector.holding(chunks, () =>
       state.mutate(() => {
         if (!transactions.records.get(tx.id)) throw ended();
+        checkPrerequisites(context.master, context.prerequisites);
         steps.finish(tx, plan, chunks);
         transactions.commit(tx.id);
       }),

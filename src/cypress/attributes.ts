@@ -20,6 +20,8 @@ export interface ComputedAttribute extends Declared {
   compute(node: Node, tx: Scope): Yson | undefined;
   /** Costly or long: shown as an entity unless asked for by name. */
   opaque?: boolean;
+  /** Missing if it cannot be set. */
+  write?(node: Node, tx: Scope, value: Yson): void;
 }
 
 export interface StoredAttribute extends Declared {
@@ -27,6 +29,10 @@ export interface StoredAttribute extends Declared {
   shape: Shape<Yson>;
   /** What it reads as when it is not set. */
   fallback?: Yson;
+  /** The same, where that depends on the node. */
+  fallbackFor?(node: Node, tx: Scope): Yson;
+  /** Like a user attribute, it goes when all attributes are replaced or removed. */
+  clearable?: boolean;
   /** A new node takes it from the nearest directory above that has it. */
   inherited?: boolean;
 }
@@ -39,11 +45,32 @@ export function checkValueLimits(what: string, value: Yson): void {
   }
 }
 
+export function checkAttributeLimits(name: ByteString, value: Yson): void {
+  const what = `Attribute ${quote(name)}`;
+  if (name === "" || name.length > NODE_NAME_BYTES_MAX) {
+    const message = `${what} must have a name of 1 to ${NODE_NAME_BYTES_MAX} bytes, the limit`;
+    throw new YtError(Code.MaxKeyLengthViolation, message);
+  }
+  checkValueLimits(what, value);
+  if (encodeYson(value).length > ATTRIBUTE_BYTES_MAX) {
+    throw new YtError(
+      Code.MaxAttributeSizeViolation,
+      `${what} is over the limit of ${ATTRIBUTE_BYTES_MAX} bytes`,
+    );
+  }
+}
+
+export function builtIn(name: ByteString): YtError {
+  return failure(`Attribute ${quote(name)} is built in and cannot be changed`);
+}
+
 /** The system attributes of nodes. Any other name is the user's, and is stored as it is given. */
 export class Attributes {
   private readonly definitions = new Map<string, AttributeDefinition[]>();
+  private readonly inheritedByType = new Map<string, string[]>();
 
   register(...definitions: AttributeDefinition[]): void {
+    this.inheritedByType.clear();
     for (const definition of definitions)
       getOrAdd(this.definitions, definition.name, () => []).push(definition);
   }
@@ -56,7 +83,8 @@ export class Attributes {
   get(tx: Scope, node: Node, name: ByteString): Yson | undefined {
     const definition = this.definition(node.type, name);
     if (definition && "compute" in definition) return definition.compute(node, tx);
-    return node.attributes.has(name) ? node.attributes.get(name) : definition?.fallback;
+    if (node.attributes.has(name)) return node.attributes.get(name);
+    return definition?.fallbackFor ? definition.fallbackFor(node, tx) : definition?.fallback;
   }
 
   all(tx: Scope, node: Node): YsonMap {
@@ -74,32 +102,29 @@ export class Attributes {
     return [...node.attributes.keys()].filter((name) => !this.definition(node.type, name));
   }
 
-  inheritedNames(type: string): string[] {
-    return [...this.definitions.keys()].filter((name) => {
-      const definition = this.definition(type, name);
-      return definition && "shape" in definition && definition.inherited;
+  clearableNames(node: Node): ByteString[] {
+    return [...node.attributes.keys()].filter((name) => {
+      const definition = this.definition(node.type, name);
+      return !definition || ("shape" in definition && definition.clearable);
     });
+  }
+
+  inheritedNames(type: string): readonly string[] {
+    return getOrAdd(this.inheritedByType, type, () =>
+      [...this.definitions.keys()].filter((name) => {
+        const definition = this.definition(type, name);
+        return definition && "shape" in definition && definition.inherited;
+      }),
+    );
   }
 
   /** The form in which to store a value; undefined stands for a removal. */
   check<V extends Yson | undefined>(type: string, name: ByteString, value: V): Yson | V {
     const definition = this.definition(type, name);
     const what = `Attribute ${quote(name)}`;
-    if (definition && "compute" in definition) throw failure(`${what} is built in and cannot be changed`);
+    if (definition && "compute" in definition) throw builtIn(name);
     if (value === undefined) return value;
-    if (name === "" || name.length > NODE_NAME_BYTES_MAX) {
-      throw new YtError(
-        Code.MaxKeyLengthViolation,
-        `${what} must have a name of 1 to ${NODE_NAME_BYTES_MAX} bytes`,
-      );
-    }
-    checkValueLimits(what, value);
-    if (encodeYson(value).length > ATTRIBUTE_BYTES_MAX) {
-      throw new YtError(
-        Code.MaxAttributeSizeViolation,
-        `${what} is over the limit of ${ATTRIBUTE_BYTES_MAX} bytes`,
-      );
-    }
+    checkAttributeLimits(name, value);
     return definition ? readAt(what, definition.shape, value) : value;
   }
 }

@@ -1,48 +1,76 @@
 import { toText } from "../base/bytes.js";
 import { failure } from "../base/errors.js";
 import type { YPath } from "../ypath/path.js";
-import { type Actor, makePlace, type Place, type PlacementOptions } from "./creating.js";
+import type { Yson } from "../yson/node.js";
+import {
+  type Actor,
+  checkExistingOptions,
+  type ExistingOptions,
+  inheritanceFrom,
+  keepExisting,
+  makePlace,
+  ownerAttribute,
+} from "./creating.js";
 import type { Master } from "./master.js";
 import type { Node } from "./node.js";
 import { resolve, resolveNode } from "./resolve.js";
+import type { Scope } from "./transactions.js";
+import type { NewNode } from "./tree.js";
 
-export interface CopyOptions extends PlacementOptions {
-  ignoreExisting?: boolean;
-  preserveCreationTime?: boolean;
-  preserveModificationTime?: boolean;
+/** What a copy takes from its source only when asked to. */
+export const PRESERVABLE = [
+  "account",
+  "acl",
+  "owner",
+  "creation_time",
+  "modification_time",
+  "expiration_time",
+  "expiration_timeout",
+] as const;
+
+export type Preservable = (typeof PRESERVABLE)[number];
+
+export interface CopyOptions extends ExistingOptions {
+  preserve?: readonly Preservable[];
 }
 
-/** A subtree as it was before the destination was freed, which may remove the source itself. */
-interface Captured {
-  node: Node;
-  children: [Place["position"], Captured][];
-}
-
-function capture(master: Master, actor: Actor, node: Node): Captured {
-  const { tree } = master;
-  const isList = tree.typeOf(node).kind === "list";
-  const children = [...tree.children(actor.tx, node)].map(
-    ([key, id], index): Captured["children"][number] => [
-      isList ? index : key,
-      capture(master, actor, tree.node(actor.tx, id)),
-    ],
-  );
-  return { node, children };
-}
-
-function clone(master: Master, actor: Actor, source: Captured, place: Place, options: CopyOptions): Node {
-  const { node } = source;
-  const type = master.tree.typeOf(node);
-  const copy = master.tree.create(actor.tx, place.parent.id, place.position, {
+/** The subtree as new nodes, the top one first. No recursion: a tree may be of any depth. */
+function capture({ tree }: Master, tx: Scope, top: Node, preserve: readonly Preservable[]): NewNode[] {
+  const copyOf = (node: Node): NewNode => ({
     type: node.type,
     attributes: node.attributes,
-    content: type.kind === "list" ? type.emptyContent : node.content,
-    creationTime: options.preserveCreationTime ? node.creationTime : undefined,
-    modificationTime: options.preserveModificationTime ? node.modificationTime : undefined,
+    content: node.content,
+    creationTime: preserve.includes("creation_time") ? node.creationTime : undefined,
+    modificationTime: preserve.includes("modification_time") ? node.modificationTime : undefined,
   });
-  for (const [position, child] of source.children)
-    clone(master, actor, child, { parent: copy, position }, options);
-  return copy;
+  const pairs: [Node, NewNode][] = [[top, copyOf(top)]];
+  for (const [node, fresh] of pairs) {
+    fresh.children = Array.from(tree.children(tx, node), ([key, id]) => {
+      const child = tree.node(tx, id);
+      const copied = copyOf(child);
+      pairs.push([child, copied]);
+      return [key, copied];
+    });
+  }
+  return pairs.map(([, fresh]) => fresh);
+}
+
+/** The attributes that copies under `parent` get in place of those of their sources; undefined for none. */
+function resets(
+  master: Master,
+  actor: Actor,
+  parent: Node,
+  preserve: readonly Preservable[],
+): [string, Yson | undefined][] {
+  const values: [Preservable, string, Yson | undefined][] = [
+    ["account", "account", inheritanceFrom(master, actor.tx, parent)("account")],
+    ["owner", "owner", ownerAttribute(actor)],
+    ["acl", "acl", undefined],
+    ["acl", "inherit_acl", undefined],
+    ["expiration_time", "expiration_time", undefined],
+    ["expiration_timeout", "expiration_timeout", undefined],
+  ];
+  return values.filter(([option]) => !preserve.includes(option)).map(([, name, value]) => [name, value]);
 }
 
 function transfer(
@@ -54,22 +82,34 @@ function transfer(
   isMove: boolean,
 ): Node {
   const { tree } = master;
-  const source = resolveNode(master, actor.tx, from, isMove);
-  const destination = resolve(master, actor.tx, to, true);
-  if (options.ignoreExisting && destination.rest.length === 0) return destination.node;
-  const sourcePath = tree.pathOf(actor.tx, source.id);
-  if (`${tree.pathOf(actor.tx, destination.node.id)}/`.startsWith(`${sourcePath}/`)) {
-    if (destination.rest.length > 0 || options.force) {
-      throw failure(
-        `Cannot copy or move ${toText(from.text)} to ${toText(to.text)}: that is itself or inside it`,
-      );
+  const { tx } = actor;
+  const { preserve = [] } = options;
+  checkExistingOptions(options);
+  const destination = resolve(master, tx, to, true);
+  const isTaken = destination.rest.length === 0;
+  if (options.ignoreExisting && isTaken) return keepExisting(master, tx, destination.node, options);
+  const source = resolveNode(master, tx, from, isMove);
+  if ((!isTaken || options.force) && tree.isWithin(tx, destination.node, source.id)) {
+    throw failure(
+      `Cannot copy or move ${toText(from.text)} to ${toText(to.text)}: that is itself or inside it`,
+    );
+  }
+  // Freeing the destination removes the source too, if it lies there.
+  const isSourceReplaced = isTaken && tree.isWithin(tx, source, destination.node.id);
+  const copies = capture(master, actor.tx, source, preserve);
+  const { parent, position } = makePlace(master, actor, to, options, destination);
+  for (const [name, value] of resets(master, actor, parent, preserve)) {
+    for (const fresh of copies) {
+      if (fresh.attributes.get(name) === value) continue;
+      const attributes = new Map(fresh.attributes);
+      if (value === undefined) attributes.delete(name);
+      else attributes.set(name, value);
+      fresh.attributes = attributes;
     }
   }
-  const captured = capture(master, actor, source);
-  const copy = clone(master, actor, captured, makePlace(master, actor, to, options), options);
-  // The source is gone already if it lay under what the copy replaced.
-  if (isMove && tree.pathOf(actor.tx, source.id).startsWith("/")) tree.remove(actor.tx, source);
-  return copy;
+  const top = tree.create(tx, parent.id, position, copies[0]);
+  if (isMove && !isSourceReplaced) tree.remove(tx, source);
+  return top;
 }
 
 /** No data is copied: the new tables and files share the chunks of the old. */

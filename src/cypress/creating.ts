@@ -1,16 +1,18 @@
 import { type ByteString, toText } from "../base/bytes.js";
-import { Code, failure, YtError } from "../base/errors.js";
+import { Code, failure, hasCode, YtError } from "../base/errors.js";
+import { RESOLVE_STEPS_MAX, SET_NODES_MAX } from "../base/limits.js";
 import { tableSchema } from "../schema/table-schema.js";
 import { parsePath, type YPath } from "../ypath/path.js";
-import { attributesOf, bare, typeOf, type Yson, type YsonMap } from "../yson/node.js";
+import { attributesOf, bare, mapOf, typeOf, type Yson, type YsonMap } from "../yson/node.js";
 import { readAt, refused, string } from "../yson/shape.js";
 import { checkValueLimits } from "./attributes.js";
+import { EXCLUSIVE } from "./locks.js";
 import type { Master } from "./master.js";
 import type { Content, Node } from "./node.js";
 import { TYPE_FOR_VALUE } from "./node-types.js";
-import { resolve, unresolved } from "./resolve.js";
+import { type Resolution, readOnly, resolve, tooManySteps, unresolved } from "./resolve.js";
 import type { Scope } from "./transactions.js";
-import type { NewNode, Position } from "./tree.js";
+import type { NewChild, Place } from "./tree.js";
 import { insertionIndex } from "./value-paths.js";
 
 /** Who acts, and under what transaction. */
@@ -19,15 +21,12 @@ export interface Actor {
   user: ByteString;
 }
 
+export const SYSTEM: Actor = { tx: undefined, user: "root" };
+
 export interface PlacementOptions {
   recursive?: boolean;
   /** Replace a node that is there. */
   force?: boolean;
-}
-
-export interface Place {
-  parent: Node;
-  position: Position;
 }
 
 export function alreadyExists(path: YPath, detail = ""): YtError {
@@ -35,27 +34,25 @@ export function alreadyExists(path: YPath, detail = ""): YtError {
   return new YtError(Code.AlreadyExists, `Node ${text} already exists${detail}`, { path: text });
 }
 
-/** Where the node is, left free for another. */
-export function vacate({ tree }: Master, tx: Scope, node: Node): Place {
-  const parent = node.parent === undefined ? undefined : tree.node(tx, node.parent);
-  const position =
-    parent && tree.typeOf(parent).kind === "list" ? tree.listKeys(parent).indexOf(node.key) : node.key;
-  tree.remove(tx, node);
-  return { parent: parent as Node, position };
-}
-
 /** Frees the place that a path names for a new node, making directories on the way if asked. */
-export function makePlace(master: Master, actor: Actor, path: YPath, options: PlacementOptions): Place {
+export function makePlace(
+  master: Master,
+  actor: Actor,
+  path: YPath,
+  options: PlacementOptions,
+  resolution: Resolution = resolve(master, actor.tx, path, true),
+): Place {
   const { tree } = master;
-  const resolution = resolve(master, actor.tx, path, true);
   const { node, rest } = resolution;
   if (rest.length === 0) {
     if (!options.force) throw alreadyExists(path);
-    return vacate(master, actor.tx, node);
+    return tree.remove(actor.tx, node);
   }
   const { kind } = tree.typeOf(node);
   const position = kind === "list" ? insertionIndex(rest[0].name, tree.listKeys(node).length) : rest[0].name;
   if (rest.some((step) => step.kind !== "child")) throw failure(`Path ${toText(path.text)} must name a node`);
+  if (path.steps.length > RESOLVE_STEPS_MAX) throw tooManySteps(path);
+  if (kind === "virtual") throw readOnly(path);
   if (
     (kind !== "map" && kind !== "list") ||
     position === undefined ||
@@ -92,52 +89,107 @@ function initialContent(master: Master, type: string, given: YsonMap): Content {
   return master.types.get(type).emptyContent;
 }
 
-function inheritedValue({ tree }: Master, tx: Scope, parent: Node, name: ByteString): Yson | undefined {
-  for (let node = parent; ; node = tree.node(tx, node.parent)) {
-    const value = node.attributes.get(name);
-    if (value !== undefined || node.parent === undefined || !tree.exists(node.parent)) return value;
+/** The value that a new node takes from above for an inherited attribute. */
+type Inheritance = (name: ByteString) => Yson | undefined;
+
+export function inheritanceFrom({ tree }: Master, tx: Scope, parent: Node): Inheritance {
+  const known = new Map<ByteString, Yson | undefined>();
+  return (name) => {
+    if (!known.has(name)) known.set(name, tree.holderOf(tx, parent, name)?.attributes.get(name));
+    return known.get(name);
+  };
+}
+
+/** The owner is stored only where it is not the default. */
+export function ownerAttribute({ user }: Actor): ByteString | undefined {
+  return user === "root" ? undefined : user;
+}
+
+function initialAttributes(
+  master: Master,
+  actor: Actor,
+  type: string,
+  given: ReadonlyMap<ByteString, Yson>,
+  inherit: Inheritance,
+): YsonMap {
+  const attributes = mapOf({ owner: ownerAttribute(actor) });
+  for (const name of master.attributes.inheritedNames(type)) {
+    const value = inherit(name);
+    if (value !== undefined) attributes.set(name, value);
   }
+  for (const [name, value] of given) attributes.set(name, master.attributes.check(type, name, value));
+  return attributes;
 }
 
 export function createAt(
   master: Master,
-  { tx, user }: Actor,
+  actor: Actor,
   { parent, position }: Place,
   type: string,
   given: ReadonlyMap<ByteString, Yson>,
-  content?: Content,
+  ownContent?: Content,
 ): Node {
-  if (master.types.get(type).kind === "virtual" && !content)
+  if (master.types.get(type).kind === "virtual" && !ownContent)
     throw failure(`Nodes of type ${type} cannot be created`);
   const rest = new Map(given);
-  const attributes: YsonMap = new Map(user === "root" ? [] : [["owner", user]]);
-  const fresh: NewNode = { type, attributes, content: content ?? initialContent(master, type, rest) };
-  for (const name of master.attributes.inheritedNames(type)) {
-    const value = inheritedValue(master, tx, parent, name);
-    if (value !== undefined) attributes.set(name, value);
-  }
-  for (const [name, value] of rest) attributes.set(name, master.attributes.check(type, name, value));
-  return master.tree.create(tx, parent.id, position, fresh);
+  const content = ownContent ?? initialContent(master, type, rest);
+  const attributes = initialAttributes(master, actor, type, rest, inheritanceFrom(master, actor.tx, parent));
+  return master.tree.create(actor.tx, parent.id, position, { type, attributes, content });
 }
 
-/** Gives a map or a list the children that a value spells. */
-export function fill(master: Master, actor: Actor, parent: Node, value: Yson): void {
+function itemsOf(value: Yson): Iterable<[ByteString | number, Yson]> {
   const items = bare(value);
-  if (!(items instanceof Map || Array.isArray(items))) return;
-  for (const [position, item] of items.entries()) createFromValue(master, actor, { parent, position }, item);
+  return items instanceof Map || Array.isArray(items) ? items.entries() : [];
 }
 
-export function createFromValue(master: Master, actor: Actor, place: Place, value: Yson): Node {
-  const { name, kind, emptyContent } = master.types.get(TYPE_FOR_VALUE[typeOf(value)]);
-  const content = kind === "scalar" ? { value: bare(value) } : emptyContent;
-  const node = createAt(master, actor, place, name, attributesOf(value), content);
-  fill(master, actor, node, value);
+/** The nodes that the items of a map or a list spell, to be put under `parent`. */
+export function nodesFor(master: Master, actor: Actor, parent: Node, container: Yson): NewChild[] {
+  let count = 0;
+  const childrenFor = (value: Yson, inherit: Inheritance): NewChild[] =>
+    Array.from(itemsOf(value), ([key, item]): NewChild => {
+      if (++count > SET_NODES_MAX) {
+        throw failure(
+          `The value spells over ${SET_NODES_MAX} nodes, the limit; keep it in a document or a table`,
+        );
+      }
+      const { name: type, kind, emptyContent } = master.types.get(TYPE_FOR_VALUE[typeOf(item)]);
+      const attributes = initialAttributes(master, actor, type, attributesOf(item), inherit);
+      if (kind === "scalar") return [String(key), { type, attributes, content: { value: bare(item) } }];
+      const children = childrenFor(item, (name) => attributes.get(name) ?? inherit(name));
+      return [String(key), { type, attributes, content: emptyContent, children }];
+    });
+  return childrenFor(container, inheritanceFrom(master, actor.tx, parent));
+}
+
+export function createFromValue(
+  master: Master,
+  actor: Actor,
+  { parent, position }: Place,
+  value: Yson,
+): Node {
+  const [[, fresh]] = nodesFor(master, actor, parent, [value]);
+  return master.tree.create(actor.tx, parent.id, position, fresh);
+}
+
+export interface ExistingOptions extends PlacementOptions {
+  ignoreExisting?: boolean;
+  /** Take an exclusive lock on the node that is there. */
+  lockExisting?: boolean;
+}
+
+export function checkExistingOptions({ ignoreExisting, lockExisting, force }: ExistingOptions): void {
+  if (ignoreExisting && force) throw failure('"ignore_existing" and "force" exclude each other');
+  if (lockExisting && !ignoreExisting) throw failure('"lock_existing" needs "ignore_existing"');
+}
+
+export function keepExisting(master: Master, tx: Scope, node: Node, { lockExisting }: ExistingOptions): Node {
+  if (lockExisting) master.locks.takeImplicit(tx, node.id, EXCLUSIVE);
+  master.usage.touch(node);
   return node;
 }
 
-export interface CreateOptions extends PlacementOptions {
+export interface CreateOptions extends ExistingOptions {
   attributes?: YsonMap;
-  ignoreExisting?: boolean;
   ignoreTypeMismatch?: boolean;
 }
 
@@ -148,23 +200,45 @@ export function create(
   type: string,
   options: CreateOptions = {},
 ): Node {
+  const { tx } = actor;
   master.types.get(type);
-  if (options.ignoreExisting) {
-    if (options.force) throw failure('"ignore_existing" and "force" exclude each other');
+  checkExistingOptions(options);
+  if (options.ignoreTypeMismatch && !options.ignoreExisting)
+    throw failure('"ignore_type_mismatch" needs "ignore_existing"');
+  const atPath = resolve(master, tx, path, true);
+  if (options.ignoreExisting && atPath.rest.length === 0) {
     // A link to the right kind of node will do, which is how clients write through links.
-    const atPath = resolve(master, actor.tx, path, true);
-    if (atPath.rest.length === 0) {
-      const behind = type === "link" ? atPath : resolve(master, actor.tx, path);
-      const { node } = behind.rest.length === 0 ? behind : atPath;
-      if (node.type === type || options.ignoreTypeMismatch) return node;
-      throw alreadyExists(path, ` and has type ${node.type}, not ${type}`);
-    }
+    const behind = type === "link" ? atPath : resolve(master, tx, path);
+    const { node } = behind.rest.length === 0 ? behind : atPath;
+    if (node.type === type || options.ignoreTypeMismatch) return keepExisting(master, tx, node, options);
+    throw alreadyExists(path, ` and has type ${node.type}, not ${type}`);
   }
-  return createAt(
-    master,
-    actor,
-    makePlace(master, actor, path, options),
-    type,
-    options.attributes ?? new Map(),
-  );
+  const place = makePlace(master, actor, path, options, atPath);
+  const node = createAt(master, actor, place, type, options.attributes ?? new Map());
+  if (type === "link") refuseCycle(master, tx, path);
+  return node;
+}
+
+/** A link may lead nowhere, but not back to itself. */
+function refuseCycle(master: Master, tx: Scope, link: YPath): void {
+  try {
+    resolve(master, tx, link);
+  } catch (error) {
+    if (!hasCode(error, Code.ResolveError)) throw YtError.from(error).at("The link would be cyclic");
+  }
+}
+
+/** For initializers: makes a node of the server's own unless something is there, a virtual one too. */
+export function ensureSystemNode(
+  master: Master,
+  text: ByteString,
+  type: string,
+  attributes: YsonMap = new Map(),
+): void {
+  const path = parsePath(text);
+  const resolution = resolve(master, undefined, path, true);
+  if (resolution.rest.length === 0) return;
+  const { kind, emptyContent } = master.types.get(type);
+  const place = makePlace(master, SYSTEM, path, { recursive: true }, resolution);
+  createAt(master, SYSTEM, place, type, attributes, kind === "virtual" ? emptyContent : undefined);
 }

@@ -1,6 +1,6 @@
 import { type ByteString, quote, toText } from "../base/bytes.js";
 import { Groups } from "../base/collections.js";
-import { Code, YtError } from "../base/errors.js";
+import { Code, failure, YtError } from "../base/errors.js";
 import { type Guid, objectGuid } from "../base/guid.js";
 import type { Records, StateMachine } from "./state-machine.js";
 import type { Participant, Scope, Transaction, Transactions } from "./transactions.js";
@@ -23,9 +23,12 @@ export interface Lock extends LockRequest {
   implicit: boolean;
   /** When it was asked for, which orders the waiters. */
   revision: number;
+  creationTime: number;
+  acquisitionTime?: number;
 }
 
 export const EXCLUSIVE: LockRequest = { mode: "exclusive" };
+const SNAPSHOT: LockRequest = { mode: "snapshot" };
 
 /** Requests of the same kind on a node share a slot, so a check never walks the locks of other keys. */
 function slotOf(node: Guid, { mode, childKey, attributeKey }: LockRequest): string {
@@ -40,11 +43,19 @@ function describe({ mode, childKey, attributeKey }: LockRequest): string {
     : `"${mode}" lock`;
 }
 
+/** The tree is made after the locks, as it takes them. */
+interface Places {
+  pathOf(tx: Scope, node: Guid): ByteString;
+  isInTree(tx: Scope, node: Guid): boolean;
+}
+
 export class Locks implements Participant {
   readonly records: Records<Lock>;
   private readonly byNode = new Groups<Guid, Guid, Lock>();
   private readonly byTx = new Groups<Guid, Guid, Lock>();
   private readonly acquired = new Groups<string, Guid, Lock>();
+  /** By node, the shared and exclusive locks that are held. */
+  private readonly writers = new Groups<Guid, Guid, Lock>();
   private readonly pending = new Groups<Guid, Guid, Lock>();
   /** Nodes whose waiters may now have their turn. */
   private readonly freed = new Set<Guid>();
@@ -53,7 +64,7 @@ export class Locks implements Participant {
     private readonly state: StateMachine,
     private readonly transactions: Transactions,
     private readonly versions: Versions,
-    private readonly pathOf: (tx: Scope, node: Guid) => ByteString,
+    private readonly places: () => Places,
   ) {
     this.records = state.define<Lock>("lock").onChange((before, after) => {
       versions.references.replace(before && [before.node], after && [after.node]);
@@ -61,6 +72,7 @@ export class Locks implements Participant {
         this.byNode.delete(before.node, before.id);
         this.byTx.delete(before.tx, before.id);
         this.acquired.delete(slotOf(before.node, before), before.id);
+        this.writers.delete(before.node, before.id);
         this.pending.delete(before.node, before.id);
         if (this.pending.of(before.node).size > 0) this.freed.add(before.node);
       }
@@ -69,12 +81,28 @@ export class Locks implements Participant {
         this.byTx.set(after.tx, after.id, after);
         if (after.state === "acquired") this.acquired.set(slotOf(after.node, after), after.id, after);
         else this.pending.set(after.node, after.id, after);
+        if (after.state === "acquired" && after.mode !== "snapshot")
+          this.writers.set(after.node, after.id, after);
       }
     });
   }
 
   onNode(node: Guid): Lock[] {
     return [...this.byNode.of(node).values()];
+  }
+
+  countOn(node: Guid): number {
+    return this.byNode.of(node).size;
+  }
+
+  /** The strongest lock of the nearest transaction, from `tx` outwards, that has any on the node. */
+  modeOf(tx: Scope, node: Guid): Lock["mode"] | "none" {
+    for (const level of tx?.chain ?? []) {
+      if (this.held(level, node, EXCLUSIVE)) return "exclusive";
+      if (this.held(level, node, SNAPSHOT)) return "snapshot";
+      for (const lock of this.writers.of(node).values()) if (lock.tx === level) return "shared";
+    }
+    return "none";
   }
 
   ofTransaction(tx: Guid): Lock[] {
@@ -92,10 +120,21 @@ export class Locks implements Participant {
   take(tx: Transaction, node: Guid, request: LockRequest, waitable = false): Lock {
     const barred = this.snapshotConflict(tx, node, request);
     if (barred) throw barred;
-    const conflict = this.conflict(tx, node, request) ?? this.queueConflict(tx, node, request);
+    const conflict = this.conflict(tx, node, request);
     if (conflict && !waitable) throw conflict;
     if (request.mode === "snapshot" && !this.held(tx.id, node, request)) this.versions.freeze(tx, node);
     return this.add(tx, node, request, conflict ? "pending" : "acquired", false);
+  }
+
+  /** The `unlock` command: gives up what the transaction took with `lock`, unless that guards a change. */
+  unlock(tx: Transaction, node: Guid): void {
+    const explicit = this.onNode(node).filter((lock) => lock.tx === tx.id && !lock.implicit);
+    const guards = explicit.some(({ id }) => this.writers.of(node).has(id));
+    if (guards && (this.versions.hasBranch(tx, node) || !this.places().isInTree(tx, node))) {
+      const path = toText(this.places().pathOf(tx, node));
+      throw failure(`Node ${path} is modified by transaction ${tx.id} and cannot be unlocked`, { path });
+    }
+    for (const lock of explicit) this.release(lock);
   }
 
   release(lock: Lock): void {
@@ -104,10 +143,10 @@ export class Locks implements Participant {
       this.versions.thaw(lock.tx, lock.node);
   }
 
-  /** The parent inherits what the transaction held, snapshots aside. */
+  /** The parent inherits what the transaction held or awaited, snapshots aside. */
   commit(tx: Transaction, parent: Scope): void {
     for (const lock of this.ofTransaction(tx.id)) {
-      const passesOn = parent && lock.mode !== "snapshot" && lock.state === "acquired";
+      const passesOn = parent && lock.mode !== "snapshot";
       if (passesOn && !(lock.implicit && this.isCovered(parent, lock.node, lock))) {
         this.records.set(lock.id, { ...lock, tx: parent.id });
       } else this.release(lock);
@@ -118,12 +157,14 @@ export class Locks implements Participant {
     for (const lock of this.ofTransaction(tx.id)) this.release(lock);
   }
 
-  /** Gives waiters their locks, in the order that they asked. */
+  /** Gives waiters their locks, in the order that they asked. A lock on a node that has gone goes too. */
   grantPending(): void {
     for (const node of this.freed) {
       for (const lock of [...this.pending.of(node).values()].sort((a, b) => a.revision - b.revision)) {
-        if (this.conflict(this.transactions.get(lock.tx), node, lock)) break;
-        this.records.set(lock.id, { ...lock, state: "acquired" });
+        const tx = this.transactions.get(lock.tx);
+        if (this.rival(tx, node, lock) ?? this.snapshotAbove(tx, node)) continue;
+        if (!this.places().isInTree(tx, node)) this.records.delete(lock.id);
+        else this.records.set(lock.id, { ...lock, state: "acquired", acquisitionTime: Date.now() });
       }
     }
     this.freed.clear();
@@ -137,7 +178,18 @@ export class Locks implements Participant {
     implicit: boolean,
   ): Lock {
     const id = objectGuid(LOCK_TYPE_CODE);
-    const lock = { ...request, id, tx: tx.id, node, state, implicit, revision: this.state.revision };
+    const now = Date.now();
+    const times = { creationTime: now, acquisitionTime: state === "acquired" ? now : undefined };
+    const lock = {
+      ...request,
+      ...times,
+      id,
+      tx: tx.id,
+      node,
+      state,
+      implicit,
+      revision: this.state.revision,
+    };
     this.records.set(id, lock);
     return lock;
   }
@@ -151,44 +203,63 @@ export class Locks implements Participant {
     return (this.held(tx.id, node, EXCLUSIVE) ?? this.held(tx.id, node, request)) !== undefined;
   }
 
-  /** A snapshot bars its holder, and the holder's descendants, from changing the node. */
-  private snapshotConflict(tx: Scope, node: Guid, request: LockRequest): YtError | undefined {
-    if (request.mode === "snapshot") return undefined;
+  private snapshotAbove(tx: Scope, node: Guid): Lock | undefined {
     for (const level of tx?.chain ?? []) {
-      const snapshot = this.held(level, node, { mode: "snapshot" });
-      if (snapshot) return this.error(Code.SameTransactionLockConflict, tx, request, snapshot, "is held by");
+      const snapshot = this.held(level, node, SNAPSHOT);
+      if (snapshot) return snapshot;
+    }
+    return undefined;
+  }
+
+  /** A transaction cannot both freeze a node and change it, itself or through its descendants. */
+  private snapshotConflict(tx: Scope, node: Guid, request: LockRequest): YtError | undefined {
+    if (!tx) return undefined;
+    if (request.mode !== "snapshot") {
+      const snapshot = this.snapshotAbove(tx, node);
+      return snapshot && this.error(Code.SameTransactionLockConflict, tx, request, snapshot, "is held by");
+    }
+    const writers = [...this.writers.of(node).values()];
+    const own = writers.find((lock) => lock.tx === tx.id);
+    if (own) return this.error(Code.SameTransactionLockConflict, tx, request, own, "is held by");
+    const below = writers.find((lock) => this.transactions.get(lock.tx).chain.includes(tx.id));
+    return (
+      below &&
+      this.error(Code.DescendantTransactionLockConflict, tx, request, below, "is taken by descendant")
+    );
+  }
+
+  /** A lock in the way. Only ancestors are not rivals: descendants are, as in YTsaurus. */
+  private rival(tx: Scope, node: Guid, request: LockRequest): Lock | undefined {
+    if (request.mode === "snapshot" || this.writers.of(node).size === 0) return undefined;
+    const hasKey = (request.childKey ?? request.attributeKey) !== undefined;
+    const candidates =
+      request.mode === "exclusive"
+        ? [this.writers.of(node)]
+        : [EXCLUSIVE, ...(hasKey ? [request] : [])].map((kind) => this.acquired.of(slotOf(node, kind)));
+    for (const locks of candidates) {
+      for (const lock of locks.values()) if (!tx?.chain.includes(lock.tx)) return lock;
     }
     return undefined;
   }
 
   private conflict(tx: Scope, node: Guid, request: LockRequest): YtError | undefined {
-    if (request.mode === "snapshot" || this.byNode.of(node).size === 0) return undefined;
-    const hasKey = (request.childKey ?? request.attributeKey) !== undefined;
-    const rivals =
-      request.mode === "exclusive"
-        ? [this.byNode.of(node)]
-        : [EXCLUSIVE, ...(hasKey ? [request] : [])].map((kind) => this.acquired.of(slotOf(node, kind)));
-    for (const locks of rivals) {
-      for (const lock of locks.values()) {
-        if (lock.state === "pending" || lock.mode === "snapshot" || tx?.chain.includes(lock.tx)) continue;
-        return tx && this.transactions.get(lock.tx).chain.includes(tx.id)
-          ? this.error(Code.DescendantTransactionLockConflict, tx, request, lock, "is taken by descendant")
-          : this.error(Code.ConcurrentTransactionLockConflict, tx, request, lock, "is taken by concurrent");
-      }
-    }
-    return undefined;
-  }
-
-  /** An explicit lock does not jump the queue, unless its transaction holds as much already. */
-  private queueConflict(tx: Transaction, node: Guid, request: LockRequest): YtError | undefined {
-    const [waiter] = this.pending.of(node).values();
-    if (!waiter || request.mode === "snapshot" || this.isCovered(tx, node, request)) return undefined;
-    return this.error(Code.PendingLockConflict, tx, request, waiter, "is awaited by");
+    const rival = this.rival(tx, node, request);
+    return (
+      rival &&
+      this.error(Code.ConcurrentTransactionLockConflict, tx, request, rival, "is taken by concurrent")
+    );
   }
 
   private error(code: number, tx: Scope, request: LockRequest, winner: Lock, relation: string): YtError {
-    const path = toText(this.pathOf(tx, winner.node));
-    const message = `Cannot take ${describe(request)} on node ${path} since ${describe(winner)} ${relation} transaction ${winner.tx}`;
-    return new YtError(code, message, { path, winner_transaction: { id: winner.tx } });
+    const path = toText(this.places().pathOf(tx, winner.node));
+    const { id, owner, attributes } = this.transactions.get(winner.tx);
+    const title = attributes.get("title");
+    const described = {
+      id,
+      owner: toText(owner),
+      ...(typeof title === "string" && { title: toText(title) }),
+    };
+    const message = `Cannot take ${describe(request)} on node ${path} since ${describe(winner)} ${relation} transaction ${id}`;
+    return new YtError(code, message, { path, winner_transaction: described });
   }
 }

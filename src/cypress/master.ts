@@ -1,22 +1,24 @@
-import { failure } from "../base/errors.js";
+import { failure, YtError } from "../base/errors.js";
 import type { Guid } from "../base/guid.js";
 import { CHILDREN_DEFAULT_MAX } from "../base/limits.js";
 import type { ChunkStore } from "../chunks/chunk-store.js";
 import type { MetaStore } from "../metastore/metastore.js";
-import { parsePath } from "../ypath/path.js";
 import type { Yson, YsonMap } from "../yson/node.js";
 import { Attributes } from "./attributes.js";
 import { ChunkCollector } from "./chunk-collector.js";
 import { ChunkLists } from "./chunk-lists.js";
-import { type Actor, create } from "./creating.js";
+import { type Actor, ensureSystemNode } from "./creating.js";
+import { Expiration } from "./expiration.js";
 import { Locks } from "./locks.js";
 import { NodeTypes } from "./node-types.js";
 import { Responses } from "./responses.js";
 import { StateMachine } from "./state-machine.js";
 import { registerStorageAttributes } from "./storage-attributes.js";
 import { registerSystemAttributes } from "./system-attributes.js";
+import { registerSystemNodes } from "./system-nodes.js";
 import { Transactions } from "./transactions.js";
 import { Tree } from "./tree.js";
+import { Usage } from "./usage.js";
 import { Versions } from "./versions.js";
 
 export interface MasterOptions {
@@ -29,7 +31,7 @@ export interface MasterOptions {
   onError(error: unknown): void;
 }
 
-export const SYSTEM: Actor = { tx: undefined, user: "root" };
+export { SYSTEM } from "./creating.js";
 
 /** The parts of the master. Higher layers add their records, types and attributes before `open`. */
 export class Master {
@@ -43,6 +45,8 @@ export class Master {
   readonly locks: Locks;
   readonly tree: Tree;
   readonly responses: Responses;
+  readonly usage: Usage;
+  private readonly expiration: Expiration;
   /** Read-only objects that `#id` reaches and that are not nodes; each comes with all its attributes. */
   readonly objectFinders: ((id: Guid) => Yson | undefined)[] = [];
   /** By type, how `create` without a path makes an object. Each returns the id. */
@@ -60,7 +64,7 @@ export class Master {
     this.chunkLists = new ChunkLists(state, this.collector);
     this.transactions = new Transactions(state);
     this.versions = new Versions(state, this.chunkLists);
-    this.locks = new Locks(state, this.transactions, this.versions, (tx, id) => this.tree.pathOf(tx, id));
+    this.locks = new Locks(state, this.transactions, this.versions, () => this.tree);
     this.tree = new Tree(
       state,
       this.versions,
@@ -69,15 +73,19 @@ export class Master {
       options.childrenMax ?? CHILDREN_DEFAULT_MAX,
     );
     this.responses = new Responses(state);
+    this.usage = new Usage(state, this.versions, this.locks);
+    this.expiration = new Expiration(this, options.onError);
     this.transactions.enlist(this.versions);
     this.transactions.enlist(this.locks);
     state.beforeEnd(() => {
       this.locks.grantPending();
       this.versions.collect();
       this.chunkLists.collect();
+      this.usage.settle();
     });
     registerSystemAttributes(this);
     registerStorageAttributes(this);
+    registerSystemNodes(this);
   }
 
   findObject(id: Guid): Yson | undefined {
@@ -92,15 +100,17 @@ export class Master {
   async open(): Promise<void> {
     const { state, transactions } = this;
     const isFirstStart = await state.load();
+    this.usage.loaded();
     if (isFirstStart) await this.refuseStrayChunks();
     state.mutate(() => {
       if (isFirstStart) this.createTree();
       for (const tx of [...transactions.records.values()]) if (tx.transient) transactions.abort(tx.id);
-      for (const initialize of this.initializers) initialize(isFirstStart);
+      for (const initialize of this.initializers) this.initialize(initialize, isFirstStart);
     });
     state.beginEpoch();
     await state.durable();
     this.collector.sweep();
+    this.expiration.start();
   }
 
   async close(): Promise<void> {
@@ -110,7 +120,17 @@ export class Master {
 
   private createTree(): void {
     this.tree.createRoot(new Map());
-    for (const path of ["//sys", "//tmp", "//home"]) create(this, SYSTEM, parsePath(path), "map_node");
+    for (const path of ["//sys", "//tmp", "//home"]) ensureSystemNode(this, path, "map_node");
+  }
+
+  /** Whatever users have done to the system nodes, the server must start, so that they can undo it. */
+  private initialize(initializer: (isFirstStart: boolean) => void, isFirstStart: boolean): void {
+    try {
+      this.state.mutate(() => initializer(isFirstStart));
+    } catch (error) {
+      if (isFirstStart || !(error instanceof YtError)) throw error;
+      this.options.onError(error);
+    }
   }
 
   /** With empty metadata, the collector would take every chunk for garbage. */

@@ -13,6 +13,8 @@ export interface NodeType {
   emptyContent: Content;
   /** What a `virtual` node reads as; it cannot be written. */
   compute?(): Yson;
+  /** One child of a `virtual` map, found without computing the others. */
+  find?(key: ByteString): Yson | undefined;
 }
 
 /** The node that `set` makes for each type of value. */

@@ -30,6 +30,8 @@ export interface Node {
   attached: boolean;
   creationTime: number;
   modificationTime: number;
+  /** When a copy was made that kept an older creation time. */
+  copyTime?: number;
   attributeRevision: number;
   contentRevision: number;
   attributes: ReadonlyMap<ByteString, Yson>;
@@ -44,6 +46,8 @@ export interface Delta {
   /** Chunk lists that follow the content, whatever it has become by the time of the commit. */
   appended?: Guid[];
   childrenChanged?: boolean;
+  /** Leaves the modification time and the revisions as they are. */
+  untracked?: boolean;
 }
 
 export interface Stamp {
@@ -52,7 +56,7 @@ export interface Stamp {
 }
 
 export function applyDelta(node: Node, delta: Delta, { time, revision }: Stamp): Node {
-  const changed = { ...node, modificationTime: time, content: delta.content ?? node.content };
+  const changed = { ...node, content: delta.content ?? node.content };
   if (delta.attributes) {
     const attributes = new Map(node.attributes);
     for (const [name, value] of delta.attributes) {
@@ -60,18 +64,21 @@ export function applyDelta(node: Node, delta: Delta, { time, revision }: Stamp):
       else attributes.set(name, value);
     }
     changed.attributes = attributes;
-    changed.attributeRevision = revision;
   }
   if (delta.appended) {
     const data = changed.content.data as ChunkData;
     changed.content = { data: { ...data, md5: undefined, lists: [...data.lists, ...delta.appended] } };
   }
+  if (delta.untracked) return changed;
+  changed.modificationTime = time;
+  if (delta.attributes) changed.attributeRevision = revision;
   if (delta.content || delta.appended || delta.childrenChanged) changed.contentRevision = revision;
   return changed;
 }
 
 /** One delta with the effect of `first` and then `second`. */
-export function composeDeltas(first: Delta, second: Delta): Delta {
+export function composeDeltas(first: Delta | undefined, second: Delta): Delta {
+  if (!first) return { ...second };
   const earlier = second.content ? undefined : first.appended;
   return {
     attributes:
@@ -81,5 +88,6 @@ export function composeDeltas(first: Delta, second: Delta): Delta {
     content: second.content ?? first.content,
     appended: earlier && second.appended ? [...earlier, ...second.appended] : (second.appended ?? earlier),
     childrenChanged: first.childrenChanged || second.childrenChanged,
+    untracked: first.untracked && second.untracked,
   };
 }

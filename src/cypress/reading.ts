@@ -1,80 +1,86 @@
 // get, list and exists.
 import { type ByteString, quote, toText } from "../base/bytes.js";
 import { Code, failure, hasCode } from "../base/errors.js";
+import { YSON_DEPTH_MAX } from "../base/limits.js";
 import type { PathStep, YPath } from "../ypath/path.js";
 import { attributesOf, bare, typeOf, withAttributes, type Yson, type YsonMap } from "../yson/node.js";
+import { type AttributeFilter, pick } from "./attribute-filter.js";
 import type { Master } from "./master.js";
 import type { Node } from "./node.js";
+import type { NodeType } from "./node-types.js";
 import { resolve, unresolved } from "./resolve.js";
 import type { Scope } from "./transactions.js";
 import { resolveError, valueAt } from "./value-paths.js";
 
 export interface ReadOptions {
   /** The attributes to attach to each node; for a path that ends in `/@`, the ones to return. */
-  attributes?: ByteString[];
+  attributes?: AttributeFilter;
   /** The most children to return; a result that was cut has `incomplete` set. */
   maxSize?: number;
 }
 
-/** A path leads to a node, or into a value. */
-type Found = { node: Node } | { value: Yson };
+/** What a path leads to, and the node on whose account it is read. */
+type Found =
+  | { kind: "node"; node: Node }
+  /** An attribute, or a part of one or of a document. */
+  | { kind: "attribute" | "value"; node?: Node; value: Yson }
+  /** Not a node. It comes with all of its attributes, and shows only those asked for. */
+  | { kind: "object"; node?: Node; value: Yson };
 
-function pick(
-  names: readonly ByteString[] | undefined,
-  read: (name: ByteString) => Yson | undefined,
-): YsonMap {
-  const picked: YsonMap = new Map();
-  for (const name of names ?? []) {
-    const value = read(name);
-    if (value !== undefined) picked.set(name, value);
-  }
-  return picked;
-}
-
-/** Objects that are not nodes come with all of their attributes, and show only those asked for. */
-function filtered(object: Yson, { attributes }: ReadOptions): Yson {
-  const value = bare(object);
-  const shown =
-    value instanceof Map
-      ? new Map([...value].map(([key, item]) => [key, filtered(item, { attributes })]))
-      : value;
-  return withAttributes(
-    shown,
-    pick(attributes, (name) => attributesOf(object).get(name)),
-  );
-}
-
-function inObject(object: Yson, steps: PathStep[], path: YPath, options: ReadOptions): Found {
+function inObject(object: Yson, steps: PathStep[], path: YPath, filter?: AttributeFilter): Found {
   const value = valueAt(object, steps, path);
-  if (steps.every((step) => step.kind === "child")) return { value: filtered(value, options) };
-  if (steps.at(-1)?.kind !== "attributes" || !options.attributes) return { value };
-  return { value: pick(options.attributes, (name) => (value as YsonMap).get(name)) };
+  if (steps.every((step) => step.kind === "child")) return { kind: "object", value };
+  if (steps.at(-1)?.kind !== "attributes" || !filter) return { kind: "attribute", value };
+  return { kind: "attribute", value: pick(filter, (name) => (value as YsonMap).get(name)) };
 }
 
-function find(master: Master, tx: Scope, path: YPath, options: ReadOptions): Found {
+/** A virtual node, or as much of it as a path that goes on to `key` needs. */
+function virtualValue({ compute, find }: NodeType, key?: ByteString): Yson {
+  if (!find || key === undefined) return compute?.() ?? null;
+  const child = find(key);
+  return new Map(child === undefined ? [] : [[key, child]]);
+}
+
+function find(master: Master, tx: Scope, path: YPath, filter?: AttributeFilter): Found {
   const object = path.objectId === undefined ? undefined : master.findObject(path.objectId);
-  if (object !== undefined) return inObject(object, path.steps, path, options);
+  if (object !== undefined) return inObject(object, path.steps, path, filter);
 
   const resolution = resolve(master, tx, path);
   const { node, rest } = resolution;
   const type = master.tree.typeOf(node);
   const step = rest.at(0);
-  const read = (name: ByteString): Yson | undefined => master.attributes.get(tx, node, name);
-  if (step?.kind === "attributes") {
-    const all = options.attributes ? pick(options.attributes, read) : master.attributes.all(tx, node);
-    return { value: valueAt(all, rest.slice(1), path) };
+  if (!step) return { kind: "node", node };
+  if (step.kind === "attributes") {
+    const all = filter ? attributesFor(master, tx, node, filter) : master.attributes.all(tx, node);
+    return { kind: "attribute", node, value: valueAt(all, rest.slice(1), path) };
   }
-  if (step?.kind === "attribute") {
-    const value = read(step.name);
+  if (step.kind === "attribute") {
+    const value = master.attributes.get(tx, node, step.name);
     if (value === undefined) throw resolveError(path, `Attribute ${quote(step.name)} is not found`);
-    return { value: valueAt(value, rest.slice(1), path) };
+    return { kind: "attribute", node, value: valueAt(value, rest.slice(1), path) };
   }
-  if (type.compute) return inObject(type.compute(), rest, path, options);
-  if (!step) return { node };
-  if (type.kind === "document") return { value: valueAt(node.content.value ?? null, rest, path) };
+  if (type.kind === "virtual") return inObject(virtualValue(type, step.name), rest, path, filter);
+  if (type.kind === "document")
+    return { kind: "value", node, value: valueAt(node.content.value ?? null, rest, path) };
   throw unresolved(master, tx, path, resolution);
 }
 
+function findForUse(master: Master, tx: Scope, path: YPath, filter?: AttributeFilter): Found {
+  const found = find(master, tx, path, filter);
+  if (found.node && found.kind === "attribute") master.usage.touch(found.node);
+  else if (found.node) master.usage.access(found.node);
+  return found;
+}
+
+function attributesFor(master: Master, tx: Scope, node: Node, filter?: AttributeFilter): YsonMap {
+  return pick(filter, (name) => master.attributes.get(tx, node, name));
+}
+
+function ownAttributes(value: Yson, filter?: AttributeFilter): YsonMap {
+  return pick(filter, (name) => attributesOf(value).get(name));
+}
+
+/** Marks `attributes` if it leaves any item out. */
 function cut<T>(items: T[], maxSize: number | undefined, attributes: YsonMap): T[] {
   if (maxSize === undefined || items.length <= maxSize) return items;
   attributes.set("incomplete", true);
@@ -85,59 +91,84 @@ function sortedEntries<T>(map: ReadonlyMap<ByteString, T>): [ByteString, T][] {
   return [...map].sort(([a], [b]) => (a < b ? -1 : 1));
 }
 
-function render(master: Master, tx: Scope, node: Node, options: ReadOptions, isTop: boolean): Yson {
+function renderObject(object: Yson, options: ReadOptions): Yson {
+  const value = bare(object);
+  const attributes = ownAttributes(object, options.attributes);
+  if (!(value instanceof Map)) return withAttributes(value, attributes);
+  const inner = { attributes: options.attributes };
+  const entries = cut([...value], options.maxSize, attributes);
+  return withAttributes(new Map(entries.map(([key, item]) => [key, renderObject(item, inner)])), attributes);
+}
+
+/** As in YTsaurus, `maxSize` cuts only virtual maps here; `list` cuts any. */
+function renderNode(master: Master, tx: Scope, top: Node, path: YPath, options: ReadOptions): Yson {
   const { tree } = master;
-  const { kind } = tree.typeOf(node);
-  const attributes = pick(options.attributes, (name) => master.attributes.get(tx, node, name));
-  const child = (id: string): Yson => render(master, tx, tree.node(tx, id), options, false);
-  let value: Yson = null;
-  if (isTop || node.attributes.get("opaque") !== true) {
-    if (kind === "map") {
-      const entries = cut(sortedEntries(tree.children(tx, node)), options.maxSize, attributes);
-      value = new Map(entries.map(([key, id]) => [key, child(id)]));
-    } else if (kind === "list")
-      value = cut([...tree.children(tx, node).values()], options.maxSize, attributes).map(child);
-    else if (kind === "scalar" || (kind === "document" && isTop)) value = node.content.value ?? null;
-  }
-  return withAttributes(value, new Map([...attributesOf(value), ...attributes]));
+  const contentOf = (node: Node, depth: number): Yson => {
+    const type = tree.typeOf(node);
+    const child = (id: string): Yson => render(tree.node(tx, id), depth + 1);
+    if (depth > 0 && node.attributes.get("opaque") === true) return null;
+    if (type.kind === "map")
+      return new Map(sortedEntries(tree.children(tx, node)).map(([key, id]) => [key, child(id)]));
+    if (type.kind === "list") return [...tree.children(tx, node).values()].map(child);
+    if (type.kind === "virtual" && depth === 0) return renderObject(virtualValue(type), options);
+    return type.kind === "scalar" || (type.kind === "document" && depth === 0)
+      ? (node.content.value ?? null)
+      : null;
+  };
+  const render = (node: Node, depth: number): Yson => {
+    if (depth >= YSON_DEPTH_MAX) {
+      throw failure(
+        `The tree under ${toText(path.text)} is deeper than the limit of ${YSON_DEPTH_MAX}; get a part of it`,
+      );
+    }
+    const value = contentOf(node, depth);
+    if (!options.attributes) return value;
+    return withAttributes(
+      value,
+      new Map([...attributesOf(value), ...attributesFor(master, tx, node, options.attributes)]),
+    );
+  };
+  return render(top, 0);
 }
 
 export function get(master: Master, tx: Scope, path: YPath, options: ReadOptions = {}): Yson {
-  const found = find(master, tx, path, options);
-  return "node" in found ? render(master, tx, found.node, options, true) : found.value;
+  const found = findForUse(master, tx, path, options.attributes);
+  if (found.kind === "node") return renderNode(master, tx, found.node, path, options);
+  return found.kind === "object" ? renderObject(found.value, options) : found.value;
 }
 
 export function list(master: Master, tx: Scope, path: YPath, options: ReadOptions = {}): Yson {
   const { tree } = master;
-  const found = find(master, tx, path, options);
-  const attributes: YsonMap = new Map();
-  if ("node" in found && tree.typeOf(found.node).kind === "map") {
-    const names = cut(sortedEntries(tree.children(tx, found.node)), options.maxSize, attributes).map(
-      ([key, id]) =>
-        withAttributes(
-          key,
-          pick(options.attributes, (name) => master.attributes.get(tx, tree.node(tx, id), name)),
-        ),
+  const { attributes: filter, maxSize } = options;
+  const found = findForUse(master, tx, path);
+  const names = <T>(entries: [ByteString, T][], describe: (item: T) => YsonMap): Yson => {
+    const attributes: YsonMap = new Map();
+    const shown = cut(entries, maxSize, attributes).map(([key, item]) =>
+      filter ? withAttributes(key, describe(item)) : key,
     );
-    return withAttributes(names, attributes);
-  }
-  const value = bare("node" in found ? (found.node.content.value ?? null) : found.value);
-  if (!(value instanceof Map)) {
-    const what = "node" in found ? found.node.type : typeOf(value);
-    throw failure(`Cannot list ${toText(path.text)}: it is of type ${what}, and only maps have keys`);
-  }
-  const names = cut([...value], options.maxSize, attributes).map(([key, item]) =>
-    withAttributes(
-      key,
-      pick(options.attributes, (name) => attributesOf(item).get(name)),
-    ),
-  );
-  return withAttributes(names, attributes);
+    return withAttributes(shown, attributes);
+  };
+  let value: Yson;
+  if (found.kind === "node") {
+    const { node } = found;
+    const type = tree.typeOf(node);
+    if (type.kind === "map") {
+      return names(sortedEntries(tree.children(tx, node)), (id) =>
+        attributesFor(master, tx, tree.node(tx, id), filter),
+      );
+    }
+    value = bare(type.kind === "virtual" ? virtualValue(type) : (node.content.value ?? null));
+  } else value = bare(found.value);
+  if (value instanceof Map) return names([...value], (item) => ownAttributes(item, filter));
+  const what = found.kind === "node" ? found.node.type : typeOf(value);
+  throw failure(`Cannot list ${toText(path.text)}: it is of type ${what}, and only maps have keys`);
 }
 
-export function exists(master: Master, tx: Scope, path: YPath): boolean {
+/** Asking renews the `expiration_timeout` of the node, as any request does, unless `touches` is off. */
+export function exists(master: Master, tx: Scope, path: YPath, touches = true): boolean {
   try {
-    find(master, tx, path, { attributes: [] });
+    const { node } = find(master, tx, path, new Map());
+    if (node && touches) master.usage.touch(node);
     return true;
   } catch (error) {
     if (hasCode(error, Code.ResolveError)) return false;

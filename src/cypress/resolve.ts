@@ -16,7 +16,7 @@ export interface Resolution {
 
 function startOf({ versions }: Master, tx: Scope, path: YPath, original: YPath): Node {
   const id = path.objectId ?? ROOT_ID;
-  if (!versions.nodes.get(id)) throw resolveError(original, `there is no node with id ${id}`);
+  if (!versions.nodes.get(id)) throw resolveError(original, `No such object ${id}`);
   return versions.node(tx, id);
 }
 
@@ -47,8 +47,17 @@ export function resolve(master: Master, tx: Scope, path: YPath, keepLastLink = f
     keepLink = step.keepLink;
     position++;
   }
-  const message = `Path ${toText(path.text)} takes over ${RESOLVE_STEPS_MAX} steps to resolve, the limit; is there a cycle of links?`;
-  throw failure(message, { path: toText(path.text) });
+  throw tooManySteps(path);
+}
+
+export function tooManySteps(path: YPath): YtError {
+  return failure(`Path ${quote(path.text)} takes over ${RESOLVE_STEPS_MAX} steps to resolve, the limit`);
+}
+
+export function readOnly(path: YPath): YtError {
+  return failure(`${toText(path.text)} is kept by the server, and cannot be changed`, {
+    path: toText(path.text),
+  });
 }
 
 /** Why a path that was not resolved to its end names no node. */
@@ -56,14 +65,16 @@ export function unresolved({ tree }: Master, tx: Scope, path: YPath, { node, res
   const parent = toText(tree.pathOf(tx, node.id));
   if (rest[0].kind !== "child") return failure(`Path ${toText(path.text)} must name a node`);
   const { kind } = tree.typeOf(node);
-  return kind === "map" || kind === "list"
+  return kind === "map" || kind === "list" || kind === "virtual"
     ? resolveError(path, `Node ${parent} has no child with key ${quote(rest[0].name)}`)
-    : resolveError(path, `Node ${parent} is a ${node.type}, and has no child nodes`);
+    : resolveError(path, `Node ${parent} is a ${node.type}, and cannot have children`);
 }
 
+/** Counts as an access to the node. */
 export function resolveNode(master: Master, tx: Scope, path: YPath, keepLastLink = false): Node {
   const resolution = resolve(master, tx, path, keepLastLink);
   if (resolution.rest.length > 0) throw unresolved(master, tx, path, resolution);
+  master.usage.access(resolution.node);
   return resolution.node;
 }
 

@@ -1,6 +1,6 @@
 import type { ByteString } from "../base/bytes.js";
 import { Groups } from "../base/collections.js";
-import { Code, failure, YtError } from "../base/errors.js";
+import { Code, YtError } from "../base/errors.js";
 import { type Guid, objectGuid } from "../base/guid.js";
 import { TRANSACTION_DEPTH_MAX } from "../base/limits.js";
 import type { YsonMap } from "../yson/node.js";
@@ -19,6 +19,8 @@ export interface TransactionOptions {
   deadline?: number;
   /** Serves one request, and so cannot outlive the process. */
   transient?: boolean;
+  /** It is aborted when any of these transactions ends. */
+  prerequisites?: Guid[];
 }
 
 export interface Transaction extends TransactionOptions {
@@ -50,21 +52,25 @@ export function noSuchTransaction(id: Guid): YtError {
 export class Transactions {
   readonly records: Records<Transaction>;
   private readonly nested = new Groups<Guid, Guid, Transaction>();
+  private readonly dependents = new Groups<Guid, Guid, true>();
   /** Pings are not stored: after a restart every transaction has its whole timeout again. */
   private readonly leases = new Map<Guid, Lease>();
+  /** Transactions that have lost a prerequisite. */
+  private readonly orphans: Guid[] = [];
   private readonly watchers = new Groups<Guid, () => void, true>();
   private readonly participants: Participant[] = [];
 
   constructor(private readonly state: StateMachine) {
     this.records = state.define<Transaction>("transaction").onChange((before, after) => {
-      if (before) {
-        this.nested.delete(before.chain[1], before.id);
-        clearTimeout(this.leases.get(before.id)?.timer);
-        this.leases.delete(before.id);
-      }
       if (after) {
         this.nested.set(after.chain[1], after.id, after);
-        this.ping(after);
+        for (const id of after.prerequisites ?? []) this.dependents.set(id, after.id, true);
+        if (!before || before.timeoutMs !== after.timeoutMs) this.ping(after);
+      } else if (before) {
+        this.nested.delete(before.chain[1], before.id);
+        for (const id of before.prerequisites ?? []) this.dependents.delete(id, before.id);
+        clearTimeout(this.leases.get(before.id)?.timer);
+        this.leases.delete(before.id);
       }
     });
   }
@@ -83,6 +89,10 @@ export class Transactions {
     return [...this.nested.of(tx.id).values()];
   }
 
+  dependentIds(tx: Transaction): Guid[] {
+    return [...this.dependents.of(tx.id).keys()];
+  }
+
   lastPingTime(tx: Transaction): number {
     return this.leases.get(tx.id)?.lastPingTime ?? tx.startTime;
   }
@@ -90,7 +100,8 @@ export class Transactions {
   start(parent: Scope, options: TransactionOptions): Transaction {
     // The server's own transactions do not count, or the deepest level could not write a table.
     if (parent && options.timeoutMs !== undefined && parent.chain.length >= TRANSACTION_DEPTH_MAX) {
-      throw failure(`Transactions nest at most ${TRANSACTION_DEPTH_MAX} deep`);
+      const message = `Transactions nest at most ${TRANSACTION_DEPTH_MAX} deep, the limit`;
+      throw new YtError(Code.TransactionDepthLimitReached, message);
     }
     const id = objectGuid(parent ? TypeCode.Nested : TypeCode.Topmost);
     const tx = { ...options, id, chain: [id, ...(parent?.chain ?? [])], startTime: Date.now() };
@@ -118,12 +129,13 @@ export class Transactions {
     const tx = this.get(id);
     const parent = tx.chain.length > 1 ? this.get(tx.chain[1]) : undefined;
     this.end(tx, (participant) => participant.commit(tx, parent));
+    this.abortOrphans();
   }
 
   /** Does nothing if the transaction has ended. */
   abort(id: Guid): void {
-    const tx = this.records.get(id);
-    if (tx) this.end(tx, (participant) => participant.abort(tx));
+    this.abortWithNested(id);
+    this.abortOrphans();
   }
 
   /** Calls `onEnd` when the transaction commits or aborts. Returns how to stop watching. */
@@ -132,8 +144,23 @@ export class Transactions {
     return () => this.watchers.delete(id, onEnd);
   }
 
+  private abortWithNested(id: Guid): void {
+    const tx = this.records.get(id);
+    if (tx) this.end(tx, (participant) => participant.abort(tx));
+  }
+
+  /** A loop, as a chain of prerequisites has no limit on its length. */
+  private abortOrphans(): void {
+    for (let id = this.orphans.pop(); id !== undefined; id = this.orphans.pop()) {
+      // One that was queued by a mutation since undone has its prerequisites back.
+      if (this.records.get(id)?.prerequisites?.some((each) => !this.records.get(each)))
+        this.abortWithNested(id);
+    }
+  }
+
   private end(tx: Transaction, settle: (participant: Participant) => void): void {
-    for (const nested of this.nestedIn(tx)) this.abort(nested.id);
+    for (const nested of this.nestedIn(tx)) this.abortWithNested(nested.id);
+    for (const id of this.dependentIds(tx)) this.orphans.push(id);
     for (const participant of this.participants) settle(participant);
     this.records.delete(tx.id);
     this.state.afterMutation(() => {

@@ -1,5 +1,5 @@
 import { type ByteString, quote, toText } from "../base/bytes.js";
-import { Code, YtError } from "../base/errors.js";
+import { Code, failure, YtError } from "../base/errors.js";
 import { type Guid, objectGuid } from "../base/guid.js";
 import { NODE_NAME_BYTES_MAX } from "../base/limits.js";
 import { childPath } from "../ypath/path.js";
@@ -20,10 +20,24 @@ export interface NewNode {
   content: Content;
   creationTime?: number;
   modificationTime?: number;
+  children?: NewChild[];
 }
+
+/** The items of a list have no names, and their keys here count for nothing. */
+export type NewChild = [key: ByteString, node: NewNode];
+
+type Placement = Pick<Node, "id" | "parent" | "key" | "attached">;
+
+/** By the array of a list's keys, which is replaced and never changed. */
+const listIndexes = new WeakMap<ByteString[], Map<ByteString, number>>();
 
 /** Under what key a node goes into a map, or at what index into a list. */
 export type Position = ByteString | number;
+
+export interface Place {
+  parent: Node;
+  position: Position;
+}
 
 /** The changes that Cypress allows, each under the lock that it needs. */
 export class Tree {
@@ -61,6 +75,10 @@ export class Tree {
     return new Map(this.listKeys(parent).map((key) => [key, children.get(key) as Guid]));
   }
 
+  childCount(tx: Scope, parent: Node): number {
+    return this.versions.childCount(tx, parent.id);
+  }
+
   listKeys(list: Node): ByteString[] {
     return list.content.value as ByteString[];
   }
@@ -74,19 +92,47 @@ export class Tree {
     }
   }
 
+  /** Undefined for the root, and for a node that its parent does not have, as the transaction sees it. */
+  parentOf(tx: Scope, { id, parent, key }: Node): Node | undefined {
+    const isChild = parent && this.versions.child(tx, parent, key) === id && this.exists(parent);
+    return isChild ? this.node(tx, parent) : undefined;
+  }
+
+  /** The node, its parent, and so on. */
+  *ancestry(tx: Scope, start: Node): Generator<Node> {
+    for (let node: Node | undefined = start; node; node = this.parentOf(tx, node)) yield node;
+  }
+
+  isWithin(tx: Scope, node: Node, ancestor: Guid): boolean {
+    for (const { id } of this.ancestry(tx, node)) if (id === ancestor) return true;
+    return false;
+  }
+
+  isInTree(tx: Scope, id: Guid): boolean {
+    return this.isWithin(tx, this.node(tx, id), ROOT_ID);
+  }
+
+  /** The nearest node, from this one upwards, that stores the attribute. */
+  holderOf(tx: Scope, start: Node, name: ByteString): Node | undefined {
+    for (const node of this.ancestry(tx, start)) if (node.attributes.has(name)) return node;
+    return undefined;
+  }
+
+  positionOf(parent: Node, child: Node): Position {
+    if (this.typeOf(parent).kind !== "list") return child.key;
+    const keys = this.listKeys(parent);
+    const indexes = listIndexes.get(keys) ?? new Map(keys.map((key, index) => [key, index]));
+    listIndexes.set(keys, indexes);
+    return indexes.get(child.key) as number;
+  }
+
   /** A node that has no place in the tree, as the transaction sees it, is known by its id. */
   pathOf(tx: Scope, id: Guid): ByteString {
-    const names: ByteString[] = [];
-    let node = this.node(tx, id);
-    while (node.parent && this.versions.child(tx, node.parent, node.key) === node.id) {
-      if (!this.exists(node.parent)) break;
-      const parent = this.node(tx, node.parent);
-      names.push(
-        this.typeOf(parent).kind === "list" ? String(this.listKeys(parent).indexOf(node.key)) : node.key,
-      );
-      node = parent;
-    }
-    return names.reduceRight(childPath, node.id === ROOT_ID ? "/" : `#${node.id}`);
+    const nodes = [...this.ancestry(tx, this.node(tx, id))].reverse();
+    let path = nodes[0].id === ROOT_ID ? "/" : `#${nodes[0].id}`;
+    for (let i = 1; i < nodes.length; i++)
+      path = childPath(path, String(this.positionOf(nodes[i - 1], nodes[i])));
+    return path;
   }
 
   createRoot(attributes: ReadonlyMap<ByteString, Yson>): void {
@@ -96,40 +142,37 @@ export class Tree {
   /** Adds a child, in place of any under the same key. In a list, the items from that index move up. */
   create(tx: Scope, parentId: Guid, position: Position, fresh: NewNode): Node {
     const parent = this.node(tx, parentId);
-    const id = objectGuid(this.types.get(fresh.type).code);
-    const key = typeof position === "number" ? id : position;
-    const replaced = this.child(tx, parent, key);
+    const replaced = typeof position === "string" && this.child(tx, parent, position);
     if (replaced) this.lockSubtree(tx, replaced);
-    else this.checkRoom(tx, parent, key);
+    else this.checkCount(tx, parentId, this.childCount(tx, parent) + 1);
+    const { id, key } = this.attach(tx, parent, [String(position), fresh]);
     if (typeof position === "number") {
       this.setContent(tx, parent, { value: this.listKeys(parent).toSpliced(position, 0, key) });
-    } else this.locks.takeImplicit(tx, parentId, { mode: "shared", childKey: key });
-    this.store(fresh, { id, parent: parentId, key, attached: false });
-    this.locks.takeImplicit(tx, id, EXCLUSIVE);
-    this.versions.setChild(tx, parentId, key, id);
+    }
     return this.node(tx, id);
   }
 
-  remove(tx: Scope, node: Node): void {
-    const path = this.pathOf(tx, node.id);
-    if (!node.parent || path === `#${node.id}`) {
-      throw new YtError(Code.Generic, `Node ${toText(path)} has no parent to be removed from`);
+  /** Returns where the node was. */
+  remove(tx: Scope, node: Node): Place {
+    const parent = this.parentOf(tx, node);
+    if (!parent) {
+      const path = toText(this.pathOf(tx, node.id));
+      throw failure(`Node ${path} cannot be removed or replaced: it has no parent`, { path });
     }
-    const parent = this.node(tx, node.parent);
-    this.lockSubtree(tx, node);
-    if (this.typeOf(parent).kind === "list") {
-      this.setContent(tx, parent, { value: this.listKeys(parent).filter((key) => key !== node.key) });
-    } else this.locks.takeImplicit(tx, parent.id, { mode: "shared", childKey: node.key });
-    this.versions.setChild(tx, parent.id, node.key, undefined);
+    const position = this.positionOf(parent, node);
+    this.detach(tx, parent, node);
+    if (typeof position === "number")
+      this.setContent(tx, parent, { value: this.listKeys(parent).toSpliced(position, 1) });
+    return { parent, position };
   }
 
-  removeChildren(tx: Scope, parent: Node): void {
-    this.locks.takeImplicit(tx, parent.id, EXCLUSIVE);
-    for (const [key, id] of [...this.versions.children(tx, parent.id)]) {
-      this.lockSubtree(tx, this.node(tx, id));
-      this.versions.setChild(tx, parent.id, key, undefined);
-    }
-    if (this.typeOf(parent).kind === "list") this.setContent(tx, parent, { value: [] });
+  replaceChildren(tx: Scope, parent: Node, children: NewChild[]): void {
+    this.checkCount(tx, parent.id, children.length);
+    this.locks.takeImplicit(tx, parent.id, { mode: "shared" });
+    for (const id of [...this.versions.children(tx, parent.id).values()])
+      this.detach(tx, parent, this.node(tx, id));
+    const keys = children.map((child) => this.attach(tx, parent, child).key);
+    if (this.typeOf(parent).kind === "list") this.setContent(tx, parent, { value: keys });
   }
 
   setContent(tx: Scope, node: Node, content: Content): void {
@@ -145,32 +188,69 @@ export class Tree {
 
   /** Undefined removes. The value is stored as it is: `Attributes` checks it. */
   setAttribute(tx: Scope, node: Node, name: ByteString, value: Yson | undefined): void {
-    this.locks.takeImplicit(tx, node.id, { mode: "shared", attributeKey: name });
-    this.versions.change(tx, node.id, { attributes: new Map([[name, value]]) });
+    this.setAttributes(tx, node, new Map([[name, value]]));
+  }
+
+  setAttributes(tx: Scope, node: Node, attributes: ReadonlyMap<ByteString, Yson | undefined>): void {
+    for (const name of attributes.keys())
+      this.locks.takeImplicit(tx, node.id, { mode: "shared", attributeKey: name });
+    if (attributes.size > 0) this.versions.change(tx, node.id, { attributes });
   }
 
   private lockSubtree(tx: Scope, root: Node): void {
     for (const node of this.subtree(tx, root)) this.locks.takeImplicit(tx, node.id, EXCLUSIVE);
   }
 
-  private checkRoom(tx: Scope, parent: Node, key: ByteString): void {
+  /** Any change to a list moves its items, so it is locked whole. */
+  private lockChild(tx: Scope, parent: Node, childKey: ByteString): void {
+    const isList = this.typeOf(parent).kind === "list";
+    this.locks.takeImplicit(tx, parent.id, isList ? EXCLUSIVE : { mode: "shared", childKey });
+  }
+
+  private detach(tx: Scope, parent: Node, child: Node): void {
+    this.lockSubtree(tx, child);
+    this.lockChild(tx, parent, child.key);
+    this.versions.setChild(tx, parent.id, child.key, undefined);
+  }
+
+  /** Only the top of a new subtree needs a version: nobody reaches the rest but through it. */
+  private attach(tx: Scope, parent: Node, child: NewChild): Placement {
+    const top = this.place(parent.id, this.typeOf(parent), child, false);
+    this.lockChild(tx, parent, top.key);
+    const pending: [NewNode, Placement][] = [[child[1], top]];
+    for (const [fresh, placement] of pending) {
+      this.checkCount(tx, parent.id, fresh.children?.length ?? 0, "A new node under");
+      const type = this.types.get(fresh.type);
+      const keys = (fresh.children ?? []).map((each) => {
+        const below = this.place(placement.id, type, each, true);
+        pending.push([each[1], below]);
+        return below.key;
+      });
+      this.store(type.kind === "list" ? { ...fresh, content: { value: keys } } : fresh, placement);
+      this.locks.takeImplicit(tx, placement.id, EXCLUSIVE);
+    }
+    this.versions.setChild(tx, parent.id, top.key, top.id);
+    return top;
+  }
+
+  private place(parent: Guid, { kind }: NodeType, [name, fresh]: NewChild, attached: boolean): Placement {
+    const id = objectGuid(this.types.get(fresh.type).code);
+    const key = kind === "list" ? id : name;
     if (key === "" || key.length > NODE_NAME_BYTES_MAX) {
       const message = `Node name ${quote(key)} must have from 1 to ${NODE_NAME_BYTES_MAX} bytes, the limit`;
       throw new YtError(Code.MaxKeyLengthViolation, message);
     }
-    const { versions, childrenMax } = this;
-    if (
-      versions.childCountBound(tx, parent.id) >= childrenMax &&
-      versions.children(tx, parent.id).size >= childrenMax
-    ) {
-      const path = toText(this.pathOf(tx, parent.id));
-      throw new YtError(Code.MaxChildCountViolation, `Node ${path} has ${childrenMax} children, the limit`, {
-        path,
-      });
-    }
+    return { id, parent, key, attached };
   }
 
-  private store(fresh: NewNode, place: Pick<Node, "id" | "parent" | "key" | "attached">): void {
+  private checkCount(tx: Scope, parent: Guid, count: number, subject = "Node"): void {
+    if (count <= this.childrenMax) return;
+    const path = toText(this.pathOf(tx, parent));
+    const message = `${subject} ${path} cannot have more than ${this.childrenMax} children, the limit`;
+    throw new YtError(Code.MaxChildCountViolation, message, { path });
+  }
+
+  private store(fresh: NewNode, place: Placement): void {
     const now = Date.now();
     const { revision } = this.state;
     this.versions.nodes.set(place.id, {
@@ -181,6 +261,7 @@ export class Tree {
       attached: place.attached,
       creationTime: fresh.creationTime ?? now,
       modificationTime: fresh.modificationTime ?? now,
+      copyTime: fresh.creationTime === undefined ? undefined : now,
       attributeRevision: revision,
       contentRevision: revision,
       attributes: fresh.attributes,

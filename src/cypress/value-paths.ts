@@ -1,6 +1,7 @@
 // Paths inside a YSON value: a document, or an attribute. Changes return a new value.
 import { type ByteString, quote, toText } from "../base/bytes.js";
 import { Code, failure, YtError } from "../base/errors.js";
+import { CYPRESS_YSON_DEPTH_MAX } from "../base/limits.js";
 import type { PathStep, YPath } from "../ypath/path.js";
 import { attributesOf, bare, typeOf, withAttributes, type Yson } from "../yson/node.js";
 
@@ -34,7 +35,7 @@ function stepInto(node: Yson, step: PathStep): Yson | undefined {
 }
 
 function missing(path: YPath, node: Yson, step: PathStep): YtError {
-  if (step.kind === "attribute") return resolveError(path, `attribute ${quote(step.name)} is not found`);
+  if (step.kind === "attribute") return resolveError(path, `Attribute ${quote(step.name)} is not found`);
   return resolveError(path, `the ${typeOf(node)} there has no child with key ${quote(step.name)}`);
 }
 
@@ -81,6 +82,11 @@ export function withValueAt(
   recursive: boolean,
 ): Yson {
   if (steps.length === 0) return value;
+  if (steps.length > CYPRESS_YSON_DEPTH_MAX) {
+    throw failure(
+      `Path ${quote(path.text)} goes deeper into a value than the limit of ${CYPRESS_YSON_DEPTH_MAX}`,
+    );
+  }
   const [step, ...rest] = steps;
   const child = stepInto(root, step);
   if (child === undefined && rest.length > 0 && !recursive) throw missing(path, root, step);

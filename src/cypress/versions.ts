@@ -24,6 +24,8 @@ interface Edge {
   parent: Guid;
   key: ByteString;
   child?: Guid;
+  /** What it adds to the number of children that the parent transaction sees: -1, 0 or 1. */
+  growth: number;
 }
 
 interface Snapshot {
@@ -59,6 +61,8 @@ export class Versions implements Participant {
   private readonly attachedChildren = new Groups<Guid, ByteString, Guid>();
   private readonly branchesByTx = new Groups<Guid, Guid, Branch>();
   private readonly edgesByBranch = new Groups<string, ByteString, Edge>();
+  private readonly growthByBranch = new Map<string, number>();
+  private isTracking = true;
 
   constructor(
     private readonly state: StateMachine,
@@ -81,6 +85,8 @@ export class Versions implements Participant {
       this.references.replace(before?.child ? [before.child] : [], after?.child ? [after.child] : []);
       if (after) this.edgesByBranch.set(branchKey(after.tx, after.parent), after.key, after);
       else if (before) this.edgesByBranch.delete(branchKey(before.tx, before.parent), before.key);
+      if (before) this.addGrowth(before, -before.growth);
+      if (after) this.addGrowth(after, after.growth);
     });
     this.snapshots = state.define<Snapshot>("snapshot").onChange((before, after) => {
       lists.replace(before?.node.content.data?.lists, after?.node.content.data?.lists);
@@ -94,13 +100,7 @@ export class Versions implements Participant {
   }
 
   child(tx: Scope, parent: Guid, key: ByteString): Guid | undefined {
-    for (const level of tx?.chain ?? []) {
-      const snapshot = this.snapshots.get(branchKey(level, parent));
-      if (snapshot) return snapshot.children.get(key);
-      const edge = this.edgesByBranch.of(branchKey(level, parent)).get(key);
-      if (edge) return edge.child;
-    }
-    return this.attachedChildren.of(parent).get(key);
+    return this.childUnder(tx?.chain ?? [], parent, key);
   }
 
   /** Borrowed: copy it before changing the children. */
@@ -115,21 +115,41 @@ export class Versions implements Participant {
     return children;
   }
 
-  /** At least the number of children, found without looking at them. */
-  childCountBound(tx: Scope, parent: Guid): number {
-    let bound = this.attachedChildren.of(parent).size;
-    for (const level of tx?.chain ?? []) bound += this.edgesByBranch.of(branchKey(level, parent)).size;
-    return bound;
+  childCount(tx: Scope, parent: Guid): number {
+    let growth = 0;
+    for (const level of tx?.chain ?? []) {
+      const snapshot = this.snapshots.get(branchKey(level, parent));
+      if (snapshot) return snapshot.children.size + growth;
+      growth += this.growthByBranch.get(branchKey(level, parent)) ?? 0;
+    }
+    return this.attachedChildren.of(parent).size + growth;
+  }
+
+  branchedNodes(tx: Transaction): Guid[] {
+    return [...this.branchesByTx.of(tx.id).keys()];
+  }
+
+  /** The changes that `body` makes leave modification times and revisions as they are. */
+  untracked(body: () => void): void {
+    this.isTracking = false;
+    try {
+      body();
+    } finally {
+      this.isTracking = true;
+    }
   }
 
   hasBranch(tx: Transaction, node: Guid): boolean {
     return this.branchesByTx.of(tx.id).has(node);
   }
 
-  change(tx: Scope, id: Guid, delta: Delta): void {
-    const stamp = { time: Date.now(), revision: this.state.revision };
+  change(tx: Scope, id: Guid, given: Delta): void {
+    const delta = this.isTracking ? given : { ...given, untracked: true };
+    const branch = tx && this.branchesByTx.of(tx.id).get(id);
+    const stamp =
+      delta.untracked && branch ? branch.stamp : { time: Date.now(), revision: this.state.revision };
     if (tx) {
-      const composed = composeDeltas(this.branchesByTx.of(tx.id).get(id)?.delta ?? {}, delta);
+      const composed = composeDeltas(branch?.delta, delta);
       composed.appended &&= this.chunkLists.join(composed.appended);
       this.branches.set(branchKey(tx.id, id), { tx: tx.id, node: id, delta: composed, stamp });
       return;
@@ -144,8 +164,14 @@ export class Versions implements Participant {
   /** `child` must have been made for this parent and key. Undefined removes the child. */
   setChild(tx: Scope, parent: Guid, key: ByteString, child: Guid | undefined): void {
     this.change(tx, parent, { childrenChanged: true });
+    this.link(tx, parent, key, child);
+  }
+
+  private link(tx: Scope, parent: Guid, key: ByteString, child: Guid | undefined): void {
     if (tx) {
-      const edge = { tx: tx.id, parent, key, child };
+      // The lock on the key keeps what the outer transactions see under it from changing.
+      const growth = (child ? 1 : 0) - (this.childUnder(tx.chain.slice(1), parent, key) ? 1 : 0);
+      const edge = { tx: tx.id, parent, key, child, growth };
       this.edges.set(edgeKey(edge), edge);
       return;
     }
@@ -168,14 +194,14 @@ export class Versions implements Participant {
     for (const branch of this.branchesByTx.of(tx.id).values()) {
       this.change(parent, branch.node, branch.delta);
       for (const edge of this.edgesByBranch.of(branchKey(tx.id, branch.node)).values()) {
-        this.setChild(parent, edge.parent, edge.key, edge.child);
+        this.link(parent, edge.parent, edge.key, edge.child);
       }
     }
     this.abort(tx);
   }
 
   abort(tx: Transaction): void {
-    for (const node of [...this.branchesByTx.of(tx.id).keys()]) {
+    for (const node of this.branchedNodes(tx)) {
       const key = branchKey(tx.id, node);
       for (const edge of [...this.edgesByBranch.of(key).values()]) this.edges.delete(edgeKey(edge));
       this.branches.delete(key);
@@ -189,6 +215,23 @@ export class Versions implements Participant {
       for (const child of [...this.attachedChildren.of(id).values()]) this.setAttached(child, false);
       this.nodes.delete(id);
     }
+  }
+
+  private addGrowth({ tx, parent }: Edge, growth: number): void {
+    const key = branchKey(tx, parent);
+    const total = (this.growthByBranch.get(key) ?? 0) + growth;
+    if (total === 0) this.growthByBranch.delete(key);
+    else this.growthByBranch.set(key, total);
+  }
+
+  private childUnder(chain: readonly Guid[], parent: Guid, key: ByteString): Guid | undefined {
+    for (const level of chain) {
+      const snapshot = this.snapshots.get(branchKey(level, parent));
+      if (snapshot) return snapshot.children.get(key);
+      const edge = this.edgesByBranch.of(branchKey(level, parent)).get(key);
+      if (edge) return edge.child;
+    }
+    return this.attachedChildren.of(parent).get(key);
   }
 
   private setAttached(id: Guid, attached: boolean): void {

@@ -1,17 +1,28 @@
-// set and remove.
+// set, multiset_attributes and remove.
 import { type ByteString, quote, toText } from "../base/bytes.js";
 import { Code, failure, hasCode, YtError } from "../base/errors.js";
-import type { PathStep, YPath } from "../ypath/path.js";
-import { attributesOf, bare, typeOf, type Yson } from "../yson/node.js";
+import { type PathStep, parsePath, type YPath } from "../ypath/path.js";
+import { attributesOf, bare, typeOf, type Yson, type YsonMap } from "../yson/node.js";
 import { map, readAt } from "../yson/shape.js";
+import {
+  type AttributeEdit,
+  type AttributeOwner,
+  editAttributes,
+  nodeAsOwner,
+  removeAttribute,
+  replaceAttributes,
+  setNodeAttributes,
+  transactionAsOwner,
+} from "./attribute-writing.js";
 import { checkValueLimits } from "./attributes.js";
-import { type Actor, createFromValue, fill, makePlace, vacate } from "./creating.js";
+import { type Actor, createFromValue, makePlace, nodesFor } from "./creating.js";
 import type { Master } from "./master.js";
 import type { Node } from "./node.js";
 import { TYPE_FOR_VALUE } from "./node-types.js";
-import { resolve, unresolved } from "./resolve.js";
+import { exists } from "./reading.js";
+import { type Resolution, readOnly, resolve, unresolved } from "./resolve.js";
 import type { Scope } from "./transactions.js";
-import { resolveError, withoutValueAt, withValueAt } from "./value-paths.js";
+import { withoutValueAt, withValueAt } from "./value-paths.js";
 
 export interface WriteOptions {
   recursive?: boolean;
@@ -26,20 +37,45 @@ export function setAttribute(
   name: ByteString,
   value: Yson | undefined,
 ): void {
-  master.tree.setAttribute(tx, node, name, master.attributes.check(node.type, name, value));
+  setNodeAttributes(master, tx, node, new Map([[name, value]]));
 }
 
-function removeUserAttributes(master: Master, tx: Scope, node: Node): void {
-  for (const name of master.attributes.userNames(node)) setAttribute(master, tx, node, name, undefined);
-}
-
-function missingAttribute(path: YPath, step: PathStep): YtError {
-  return resolveError(path, `Attribute ${quote(step.name)} is not found`);
-}
-
-function setDocument({ tree }: Master, tx: Scope, document: Node, value: Yson): void {
+export function setDocument({ tree }: Master, tx: Scope, document: Node, value: Yson): void {
   checkValueLimits("A document", value);
   tree.setContent(tx, document, { value });
+}
+
+/** What a write is aimed at: attributes, with the steps from the `@` on, or else a place in the tree. */
+type Target = { owner: AttributeOwner; steps: PathStep[] } | Resolution;
+
+function startsAtAttributes([step]: PathStep[]): boolean {
+  return step?.kind === "attribute" || step?.kind === "attributes";
+}
+
+/** Of the objects that are not nodes, only transactions take changes, and only to their attributes. */
+function objectTarget(master: Master, path: YPath, object: Yson | undefined, steps: PathStep[]): Target {
+  const id = attributesOf(object ?? null).get("id");
+  const tx = typeof id === "string" ? master.transactions.records.get(id) : undefined;
+  if (!tx || !startsAtAttributes(steps)) throw readOnly(path);
+  return { owner: transactionAsOwner(master, tx), steps };
+}
+
+function targetOf(master: Master, tx: Scope, path: YPath, keepLastLink = false): Target {
+  const object = path.objectId === undefined ? undefined : master.findObject(path.objectId);
+  if (object !== undefined) return objectTarget(master, path, object, path.steps);
+  const resolution = resolve(master, tx, path, keepLastLink);
+  const { node, rest } = resolution;
+  const type = master.tree.typeOf(node);
+  if (startsAtAttributes(rest)) {
+    master.usage.touch(node);
+    return { owner: nodeAsOwner(master, tx, node), steps: rest };
+  }
+  if (type.kind !== "virtual" || rest.length === 0) return resolution;
+  const [child, ...steps] = rest;
+  if (child.kind === "child" && !exists(master, tx, { ...path, objectId: node.id, steps: [child] })) {
+    throw unresolved(master, tx, path, resolution);
+  }
+  return objectTarget(master, path, type.find?.(child.name), steps);
 }
 
 function setNode(master: Master, actor: Actor, path: YPath, node: Node, value: Yson, force: boolean): void {
@@ -48,17 +84,16 @@ function setNode(master: Master, actor: Actor, path: YPath, node: Node, value: Y
   const { kind } = tree.typeOf(node);
   const where = `Cannot set ${toText(path.text)}`;
   if (kind !== "scalar" && kind !== "map" && kind !== "list") throw failure(`${where}: it is a ${node.type}`);
-  if (kind !== "scalar" && !force && tree.children(tx, node).size > 0) {
-    throw failure(`${where}: it has children, which only "force" replaces`);
-  }
+  if (kind !== "scalar" && !force)
+    throw failure(`${where}: it is a ${node.type}, which only "force" overwrites`);
   if (node.type !== TYPE_FOR_VALUE[typeOf(value)]) {
-    createFromValue(master, actor, vacate(master, tx, node), value);
+    createFromValue(master, actor, tree.remove(tx, node), value);
     return;
   }
+  master.usage.access(node);
+  setNodeAttributes(master, tx, node, attributesOf(value));
   if (kind === "scalar") tree.setContent(tx, node, { value: bare(value) });
-  else tree.removeChildren(tx, node);
-  fill(master, actor, node, value);
-  for (const [name, item] of attributesOf(value)) setAttribute(master, tx, node, name, item);
+  else tree.replaceChildren(tx, node, nodesFor(master, actor, tree.node(tx, node.id), value));
 }
 
 export function set(
@@ -71,55 +106,62 @@ export function set(
   const { tx } = actor;
   const { recursive = false, force = false } = options;
   checkValueLimits("The value", value);
-  const { node, rest } = resolve(master, tx, path);
-  const step = rest.at(0);
-  if (step?.kind === "attribute") {
-    const current = rest.length > 1 ? master.attributes.get(tx, node, step.name) : null;
-    if (current === undefined && !recursive) throw missingAttribute(path, step);
-    const changed = withValueAt(
-      current === undefined ? new Map() : current,
-      rest.slice(1),
-      value,
-      path,
-      recursive,
-    );
-    setAttribute(master, tx, node, step.name, changed);
-  } else if (step?.kind === "attributes" && rest.length === 1) {
-    removeUserAttributes(master, tx, node);
-    for (const [name, item] of readAt("Attributes", map, value)) setAttribute(master, tx, node, name, item);
-  } else if (master.tree.typeOf(node).kind === "document") {
+  const target = targetOf(master, tx, path);
+  if ("owner" in target) {
+    const { owner, steps } = target;
+    if (steps[0].kind === "attribute") editAttributes(owner, [{ steps, value }], path, recursive);
+    else if (steps.length === 1) replaceAttributes(owner, readAt("Attributes", map, value));
+    else throw failure('"*" can only end the path of a remove');
+    return;
+  }
+  const { node, rest } = target;
+  if (master.tree.typeOf(node).kind === "document") {
+    master.usage.access(node);
     setDocument(master, tx, node, withValueAt(node.content.value ?? null, rest, value, path, recursive));
-  } else if (step) createFromValue(master, actor, makePlace(master, actor, path, { recursive }), value);
-  else setNode(master, actor, path, node, value, force);
+  } else if (rest.length === 0) setNode(master, actor, path, node, value, force);
+  else createFromValue(master, actor, makePlace(master, actor, path, { recursive }, target), value);
+}
+
+/** `path` ends in `/@` or leads into an attribute, and each key of `values` is a path that goes on from there. */
+export function setAttributes(master: Master, tx: Scope, path: YPath, values: YsonMap): void {
+  const target = targetOf(master, tx, path);
+  if (!("owner" in target)) {
+    if (target.rest.length > 0) throw unresolved(master, tx, path, target);
+    throw failure(`Path ${toText(path.text)} must end in "/@", or lead into an attribute`);
+  }
+  const prefix = target.steps[0].kind === "attributes" ? target.steps.slice(1) : target.steps;
+  const edits = [...values].map(([key, value]): AttributeEdit => {
+    const steps = [...prefix, ...parsePath(`//${key}`).steps];
+    if (steps[0].name === "") throw failure(`${quote(key)} under ${toText(path.text)} names no attribute`);
+    return { steps, value };
+  });
+  editAttributes(target.owner, edits, path, false);
 }
 
 function removeExisting(master: Master, tx: Scope, path: YPath, recursive: boolean): void {
   const { tree } = master;
-  const resolution = resolve(master, tx, path, true);
-  const { node, rest } = resolution;
+  const target = targetOf(master, tx, path, true);
+  if ("owner" in target) {
+    const { owner, steps } = target;
+    if (steps[0].kind === "attribute") removeAttribute(owner, steps, path);
+    else if (steps.length > 1) replaceAttributes(owner, new Map());
+    else throw failure(`Path ${toText(path.text)} names no attribute; "/@*" removes them all`);
+    return;
+  }
+  const { node, rest } = target;
   const { kind } = tree.typeOf(node);
-  const step = rest.at(0);
-  if (!step) {
-    if (!recursive && tree.children(tx, node).size > 0) {
+  if (rest.length === 0) {
+    if (!recursive && tree.childCount(tx, node) > 0) {
       const message = `Cannot remove non-empty composite node ${toText(path.text)} without "recursive"`;
       throw new YtError(Code.NodeNotEmpty, message, { path: toText(path.text) });
     }
     tree.remove(tx, node);
-  } else if (step.kind === "attribute") {
-    const current = master.attributes.get(tx, node, step.name);
-    if (current === undefined) throw missingAttribute(path, step);
-    setAttribute(
-      master,
-      tx,
-      node,
-      step.name,
-      rest.length > 1 ? withoutValueAt(current, rest.slice(1), path) : undefined,
-    );
-  } else if (step.kind === "attributes" && rest.length > 1) removeUserAttributes(master, tx, node);
-  else if (kind === "document")
+  } else if (kind === "document") {
+    master.usage.access(node);
     setDocument(master, tx, node, withoutValueAt(node.content.value ?? null, rest, path));
-  else if (step.kind === "all" && (kind === "map" || kind === "list")) tree.removeChildren(tx, node);
-  else throw unresolved(master, tx, path, resolution);
+  } else if (rest[0].kind === "all" && (kind === "map" || kind === "list"))
+    tree.replaceChildren(tx, node, []);
+  else throw unresolved(master, tx, path, target);
 }
 
 export function remove(master: Master, tx: Scope, path: YPath, options: WriteOptions = {}): void {

@@ -2,6 +2,7 @@
 import { type ByteString, quote } from "../base/bytes.js";
 import { Code, YtError } from "../base/errors.js";
 import { type Guid, parseGuid } from "../base/guid.js";
+import { CYPRESS_YSON_DEPTH_MAX, RESOLVE_STEPS_MAX } from "../base/limits.js";
 
 export interface PathStep {
   /** `attributes` is a bare `/@`; `all` is `*`, and `/@*` is `attributes` followed by `all`. */
@@ -19,6 +20,10 @@ export interface YPath {
   steps: PathStep[];
 }
 
+/** Down to the deepest node, and then into its value. */
+const STEPS_MAX = RESOLVE_STEPS_MAX + CYPRESS_YSON_DEPTH_MAX;
+
+const PLAIN_RUN = /[^\\/@&*[{]*/y;
 const SPECIAL = "\\/@&*[{";
 // biome-ignore lint/suspicious/noControlCharactersInRegex: they are what must be escaped
 const NEEDS_ESCAPE = /[\\/@&*[{\x00-\x1f\x7f-\xff]/g;
@@ -48,6 +53,7 @@ class PathParser {
     path.keepLink = this.accept("&");
     while (this.at < this.text.length) {
       if (!this.accept("/")) throw this.error('"/"');
+      if (path.steps.length === STEPS_MAX) throw this.error(`at most ${STEPS_MAX} steps, the limit`);
       this.step(path.steps);
     }
     return path;
@@ -68,13 +74,14 @@ class PathParser {
 
   private name(): ByteString {
     let name = "";
-    while (this.at < this.text.length) {
-      const char = this.text[this.at];
-      if (char !== "\\" && SPECIAL.includes(char)) break;
-      this.at++;
-      name += char === "\\" ? this.escaped() : char;
+    for (;;) {
+      PLAIN_RUN.lastIndex = this.at;
+      PLAIN_RUN.test(this.text);
+      name += this.text.slice(this.at, PLAIN_RUN.lastIndex);
+      this.at = PLAIN_RUN.lastIndex;
+      if (!this.accept("\\")) return name;
+      name += this.escaped();
     }
-    return name;
   }
 
   private escaped(): ByteString {

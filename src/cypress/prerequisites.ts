@@ -1,0 +1,52 @@
+import { toText } from "../base/bytes.js";
+import { Code, hasCode, YtError } from "../base/errors.js";
+import { type Guid, NULL_GUID } from "../base/guid.js";
+import type { YPath } from "../ypath/path.js";
+import { ypath } from "../ypath/rich-path.js";
+import { bigInteger, guid, listOf, struct, type ValuesOf, withDefault } from "../yson/shape.js";
+import type { Master } from "./master.js";
+import { resolve } from "./resolve.js";
+import { revisionOf } from "./system-attributes.js";
+import type { Transaction } from "./transactions.js";
+
+export const prerequisiteParams = {
+  prerequisite_transaction_ids: withDefault<Guid[], Guid[]>(listOf(guid), []),
+  prerequisite_revisions: withDefault(
+    listOf(struct({ path: ypath, revision: bigInteger, transaction_id: withDefault(guid, NULL_GUID) })),
+    [],
+  ),
+};
+
+export type Prerequisites = ValuesOf<typeof prerequisiteParams>;
+
+function failed(problem: string): YtError {
+  return new YtError(Code.PrerequisiteCheckFailed, `Prerequisite check failed: ${problem}`);
+}
+
+function liveTransaction({ transactions }: Master, id: Guid): Transaction {
+  const tx = transactions.records.get(id);
+  if (!tx) throw failed(`transaction ${id} is missing`);
+  return tx;
+}
+
+function revisionAt(master: Master, txId: Guid, path: YPath): number | undefined {
+  const tx = txId === NULL_GUID ? undefined : liveTransaction(master, txId);
+  try {
+    const { node, rest } = resolve(master, tx, path);
+    return rest.length === 0 ? revisionOf(node) : undefined;
+  } catch (error) {
+    if (hasCode(error, Code.ResolveError)) return undefined;
+    throw error;
+  }
+}
+
+/** A revision is that of the committed node, unless it names a transaction to look from. */
+export function checkPrerequisites(master: Master, prerequisites: Prerequisites): void {
+  for (const id of prerequisites.prerequisite_transaction_ids) liveTransaction(master, id);
+  for (const { path, revision, transaction_id } of prerequisites.prerequisite_revisions) {
+    const found = revisionAt(master, transaction_id, path);
+    if (found === undefined) throw failed(`there is no node ${toText(path.text)}`);
+    if (BigInt(found) !== revision)
+      throw failed(`node ${toText(path.text)} has revision ${found}, not ${revision}`);
+  }
+}
