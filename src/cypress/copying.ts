@@ -45,6 +45,7 @@ function capture({ tree }: Master, tx: Scope, top: Node, preserve: readonly Pres
   });
   const pairs: [Node, NewNode][] = [[top, copyOf(top)]];
   for (const [node, fresh] of pairs) {
+    if (tree.typeOf(node).children) continue;
     fresh.children = Array.from(tree.children(tx, node), ([key, id]) => {
       const child = tree.node(tx, id);
       const copied = copyOf(child);
@@ -88,7 +89,7 @@ function transfer(
   const destination = resolve(master, tx, to, true);
   const isTaken = destination.rest.length === 0;
   if (options.ignoreExisting && isTaken) return keepExisting(master, tx, destination.node, options);
-  const source = resolveNode(master, tx, from, isMove);
+  const source = resolveNode(master, tx, from);
   if ((!isTaken || options.force) && tree.isWithin(tx, destination.node, source.id)) {
     throw failure(
       `Cannot copy or move ${toText(from.text)} to ${toText(to.text)}: that is itself or inside it`,

@@ -78,6 +78,7 @@ export class Expiration {
   /** When to look at each node again: never later than it can expire. */
   private readonly checkTimes = new Map<Guid, number>();
   private earliest = 0;
+  private timer: NodeJS.Timeout | undefined;
 
   constructor(
     private readonly master: Master,
@@ -91,12 +92,15 @@ export class Expiration {
     });
   }
 
-  /** Runs until the master stops. It polls the clock, as a timer would not count the time that a laptop sleeps. */
+  /** It polls the clock, as a timer would not count the time that a laptop sleeps. */
   start(): void {
-    const timer = setInterval(() => {
-      if (this.master.state.isStopped) clearInterval(timer);
-      else if (Date.now() >= this.earliest) this.checkAll();
+    this.timer = setInterval(() => {
+      if (!this.master.state.isStopped && Date.now() >= this.earliest) this.checkAll();
     }, CHECK_PERIOD_MS).unref();
+  }
+
+  stop(): void {
+    clearInterval(this.timer);
   }
 
   private checkAll(): void {

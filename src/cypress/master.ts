@@ -114,6 +114,7 @@ export class Master {
   }
 
   async close(): Promise<void> {
+    this.expiration.stop();
     await this.state.stop();
     await this.collector.idle();
   }

@@ -1,8 +1,9 @@
 import { type ByteString, quote } from "../base/bytes.js";
 import { failure } from "../base/errors.js";
+import type { Guid } from "../base/guid.js";
 import { EMPTY_SCHEMA } from "../schema/table-schema.js";
 import { uint64, type Yson, type YsonType } from "../yson/node.js";
-import type { Content } from "./node.js";
+import type { Content, Node } from "./node.js";
 
 export interface NodeType {
   name: string;
@@ -11,6 +12,8 @@ export interface NodeType {
   /** How paths and the Cypress commands treat it. */
   kind: "map" | "list" | "scalar" | "document" | "link" | "chunks" | "virtual";
   emptyContent: Content;
+  /** Of a `map` that shows nodes which live elsewhere in the tree. */
+  children?(node: Node): ReadonlyMap<ByteString, Guid>;
   /** What a `virtual` node reads as; it cannot be written. */
   compute?(): Yson;
   /** One child of a `virtual` map, found without computing the others. */

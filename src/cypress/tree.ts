@@ -64,19 +64,21 @@ export class Tree {
 
   child(tx: Scope, parent: Node, position: Position): Node | undefined {
     const key = typeof position === "number" ? this.listKeys(parent)[position] : position;
-    const id = key === undefined ? undefined : this.versions.child(tx, parent.id, key);
+    if (key === undefined) return undefined;
+    const shown = this.typeOf(parent).children?.(parent);
+    const id = shown ? shown.get(key) : this.versions.child(tx, parent.id, key);
     return id === undefined ? undefined : this.node(tx, id);
   }
 
   /** Those of a list are in order. */
   children(tx: Scope, parent: Node): Children {
-    const children = this.versions.children(tx, parent.id);
+    const children = this.typeOf(parent).children?.(parent) ?? this.versions.children(tx, parent.id);
     if (this.typeOf(parent).kind !== "list") return children;
     return new Map(this.listKeys(parent).map((key) => [key, children.get(key) as Guid]));
   }
 
   childCount(tx: Scope, parent: Node): number {
-    return this.versions.childCount(tx, parent.id);
+    return this.typeOf(parent).children?.(parent).size ?? this.versions.childCount(tx, parent.id);
   }
 
   listKeys(list: Node): ByteString[] {

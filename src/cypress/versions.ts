@@ -11,7 +11,7 @@ import type { Participant, Scope, Transaction } from "./transactions.js";
 export type Children = ReadonlyMap<ByteString, Guid>;
 
 /** What one transaction has changed in one node, other than which children it has. */
-interface Branch {
+export interface Branch {
   tx: Guid;
   node: Guid;
   delta: Delta;
@@ -28,7 +28,7 @@ interface Edge {
   growth: number;
 }
 
-interface Snapshot {
+export interface Snapshot {
   tx: Guid;
   node: Node;
   children: Children;
@@ -43,7 +43,7 @@ function edgeKey({ tx, parent, key }: Edge): string {
   return `${branchKey(tx, parent)}/${createHash("sha256").update(key, "latin1").digest("base64url")}`;
 }
 
-function listsOf(delta: Delta | undefined): Guid[] {
+export function listsOf(delta: Delta | undefined): Guid[] {
   return [...(delta?.content?.data?.lists ?? []), ...(delta?.appended ?? [])];
 }
 
@@ -55,9 +55,9 @@ export class Versions implements Participant {
   readonly nodes: Records<Node>;
   /** What keeps a node that is not attached: locks, snapshots and uncommitted edges. */
   readonly references = new ReferenceCounts();
-  private readonly branches: Records<Branch>;
+  readonly branches: Records<Branch>;
   private readonly edges: Records<Edge>;
-  private readonly snapshots: Records<Snapshot>;
+  readonly snapshots: Records<Snapshot>;
   private readonly attachedChildren = new Groups<Guid, ByteString, Guid>();
   private readonly branchesByTx = new Groups<Guid, Guid, Branch>();
   private readonly edgesByBranch = new Groups<string, ByteString, Edge>();
