@@ -1,17 +1,18 @@
 import { ByteSink } from "../base/byte-sink.js";
 import { type ByteString, toText } from "../base/bytes.js";
-import { failure, YtError } from "../base/errors.js";
+import { YtError } from "../base/errors.js";
+import {
+  batchesOf,
+  blockWithin,
+  type ChunkIndex,
+  type PlacedBlock,
+  readBatch,
+  readIndex,
+} from "./block-io.js";
 import type { ChunkId, ChunkSource, ChunkStore } from "./chunk-store.js";
 import { type Codec, loadCodec } from "./codecs.js";
-import { type BlockInfo, checksum, type Footer, readFooter } from "./footer.js";
 
-export interface PlacedBlock extends BlockInfo {
-  offset: number;
-}
-
-export interface ChunkIndex extends Footer {
-  blocks: PlacedBlock[];
-}
+export type { ChunkIndex, PlacedBlock };
 
 /** Every sort job reads every partition chunk, so their footers are worth keeping. */
 const CACHED_BLOCKS_MAX = 200_000;
@@ -22,12 +23,7 @@ let cachedBlocks = 0;
 async function indexOf(id: ChunkId, source: ChunkSource): Promise<ChunkIndex> {
   const cached = indexCache.get(id);
   if (cached) return cached;
-  const index = (await readFooter(source)) as ChunkIndex;
-  let offset = 0;
-  for (const block of index.blocks) {
-    block.offset = offset;
-    offset += block.storedSize;
-  }
+  const { index } = await readIndex(source);
   if (!indexCache.has(id)) cachedBlocks += index.blocks.length + CACHE_ENTRY_BLOCKS;
   indexCache.set(id, index);
   for (const [oldId, old] of indexCache) {
@@ -38,7 +34,7 @@ async function indexOf(id: ChunkId, source: ChunkSource): Promise<ChunkIndex> {
   return index;
 }
 
-function unreadable(error: unknown, id: ChunkId, path: ByteString): YtError {
+export function unreadable(error: unknown, id: ChunkId, path: ByteString): YtError {
   return YtError.from(error).at(`Cannot read chunk ${id} of ${toText(path)}`, {
     chunk_id: id,
     path: toText(path),
@@ -75,38 +71,43 @@ export class ChunkReader {
   }
 
   /** Checked and decompressed blocks, each valid, and free to change, until the next is asked for. */
-  async *read(blocks: readonly PlacedBlock[], buffers = blockBuffers()): AsyncGenerator<Uint8Array> {
-    const fetch = (i: number): Promise<Uint8Array> => {
-      const reading = this.readStored(blocks[i], buffers[i % 2]);
-      reading.catch(() => {});
-      return reading;
-    };
-    let ahead = blocks.length > 0 ? fetch(0) : undefined;
-    try {
-      for (let i = 0; ahead; i++) {
-        const stored = await ahead;
-        ahead = i + 1 < blocks.length ? fetch(i + 1) : undefined;
-        const { size, storedSize } = blocks[i];
-        yield storedSize === size ? stored : this.codec.decompress(stored, size);
-      }
-    } catch (error) {
-      throw unreadable(error, this.id, this.path);
-    } finally {
-      await ahead?.catch(() => {});
-    }
+  read(blocks: readonly PlacedBlock[], buffers = blockBuffers()): AsyncGenerator<Uint8Array> {
+    return this.fetch(blocks, buffers, (stored, { size }) =>
+      stored.length === size ? stored : this.codec.decompress(stored, size),
+    );
+  }
+
+  /** As `read`, but the blocks come as they are stored. */
+  readStored(blocks: readonly PlacedBlock[], buffers = blockBuffers()): AsyncGenerator<Uint8Array> {
+    return this.fetch(blocks, buffers, (stored) => stored);
   }
 
   close(): Promise<void> {
     return this.source.close();
   }
 
-  private async readStored(block: PlacedBlock, buffer: ByteSink): Promise<Uint8Array> {
-    buffer.reserve(block.storedSize);
-    const stored = buffer.bytes.subarray(0, block.storedSize);
-    await this.source.read(block.offset, stored);
-    if (checksum(stored) !== block.crc) {
-      throw failure(`the block at byte ${block.offset} is corrupt: the checksum does not match`);
+  private async *fetch(
+    blocks: readonly PlacedBlock[],
+    buffers: BlockBuffers,
+    decode: (stored: Uint8Array, block: PlacedBlock) => Uint8Array,
+  ): AsyncGenerator<Uint8Array> {
+    const batches = batchesOf(blocks);
+    const start = (i: number): Promise<Uint8Array> | undefined => {
+      const reading = i < batches.length ? readBatch(this.source, batches[i], buffers[i % 2]) : undefined;
+      reading?.catch(() => {});
+      return reading;
+    };
+    let ahead = start(0);
+    try {
+      for (let i = 0; ahead; i++) {
+        const stored = await ahead;
+        ahead = start(i + 1);
+        for (const block of batches[i]) yield decode(blockWithin(stored, batches[i], block), block);
+      }
+    } catch (error) {
+      throw unreadable(error, this.id, this.path);
+    } finally {
+      await ahead?.catch(() => {});
     }
-    return stored;
   }
 }

@@ -8,14 +8,26 @@ export interface ChunkTotals {
   dataWeight: number;
   uncompressedSize: number;
   compressedSize: number;
-  /** Footers included. */
+  /** Of one whole copy, footers included. */
   diskSize: number;
+}
+
+/** Who pays for a chunk, and for how many copies of it. */
+export interface Charge {
+  account: ByteString;
+  medium: string;
+  replicationFactor: number;
 }
 
 /** What the master knows of a chunk: enough to plan without opening it. */
 export interface ChunkRef extends ChunkTotals {
   id: ChunkId;
   codec: string;
+  erasure?: string;
+  /** Where it was written, unless that was one location of the default medium. It may have moved since. */
+  written?: { medium: string; spread: number };
+  /** Until it is part of a table or a file. */
+  charge?: Charge;
   /** Of a sorted chunk. */
   keyColumns?: ByteString[];
   firstKey?: Yson[];

@@ -1,9 +1,18 @@
 import { ByteSink } from "../base/byte-sink.js";
+import type { ByteString } from "../base/bytes.js";
+import { checksum } from "../base/checksum.js";
 import { KiB, MiB } from "../base/limits.js";
 import type { ChunkRef } from "./chunk-ref.js";
-import { type ChunkId, type ChunkSink, type ChunkStore, newChunkId, type Placement } from "./chunk-store.js";
+import {
+  type ChunkId,
+  type ChunkSink,
+  type ChunkStore,
+  DEFAULT_MEDIUM,
+  newChunkId,
+  type Placement,
+} from "./chunk-store.js";
 import type { Codec } from "./codecs.js";
-import { type BlockInfo, checksum, encodeFooter, type Footer } from "./footer.js";
+import { type BlockInfo, encodeFooter, type Footer } from "./footer.js";
 
 /** Small enough to stay in a core's cache from decompression to use, and to make a key lookup cheap. */
 export const BLOCK_BYTES = 256 * KiB;
@@ -14,7 +23,11 @@ const SKIP_RUN_MAX = 31;
 /** How a table or a file wants its new chunks. */
 export interface StorageOptions extends Placement {
   codec: string;
+  /** Pays for the chunks until they are part of a table or a file. */
+  account?: ByteString;
 }
+
+type BlockFacts = Pick<BlockInfo, "rowCount" | "partition" | "lastKey">;
 
 /** Starts the chunks of one piece of work, and can take them all back if it fails. */
 export class ChunkFactory {
@@ -26,16 +39,17 @@ export class ChunkFactory {
   ) {}
 
   start(storage: StorageOptions, codec: Codec): ChunkWriter {
-    const id = newChunkId(this.epoch);
-    const writer = new ChunkWriter(id, () => this.store.create(id, storage), storage.codec, codec);
+    const id = newChunkId(this.epoch, storage.erasure !== undefined);
+    const writer = new ChunkWriter(id, () => this.store.create(id, storage), storage, codec);
     this.writers.push(writer);
     return writer;
   }
 
   async discardAll(): Promise<void> {
     for (const writer of this.writers.splice(0)) {
-      await writer.abort();
-      await this.store.remove(writer.id);
+      // What cannot be removed now is collected at the next start.
+      await writer.abort().catch(() => {});
+      await this.store.remove(writer.id).catch(() => {});
     }
   }
 }
@@ -55,15 +69,19 @@ export class ChunkWriter {
   constructor(
     readonly id: ChunkId,
     private readonly createSink: () => Promise<ChunkSink>,
-    private readonly codecName: string,
+    private readonly storage: StorageOptions,
     private readonly codec: Codec,
   ) {}
 
-  addBlock(block: Uint8Array, info: Pick<BlockInfo, "rowCount" | "partition" | "lastKey">): void {
-    const stored = this.compress(block);
-    this.blocks.push({ size: block.length, storedSize: stored.length, crc: checksum(stored), ...info });
+  addBlock(block: Uint8Array, facts: BlockFacts): void {
+    this.addStoredBlock(this.compress(block), block.length, facts);
+  }
+
+  /** A block in the form that this writer's codec stores it in; `size` is what it decompresses to. */
+  addStoredBlock(stored: Uint8Array, size: number, facts: BlockFacts): void {
+    this.blocks.push({ size, storedSize: stored.length, crc: checksum(stored), ...facts });
     this.filling.append(stored);
-    this.uncompressedSize += block.length;
+    this.uncompressedSize += size;
     this.compressedSize += stored.length;
   }
 
@@ -73,17 +91,23 @@ export class ChunkWriter {
   }
 
   async finish(format: Footer["format"], names: string[], dataWeight: number): Promise<ChunkRef> {
-    const { id, blocks, codecName: codec, uncompressedSize, compressedSize } = this;
+    const { id, blocks, uncompressedSize, compressedSize } = this;
+    const { codec, erasure, account, medium = DEFAULT_MEDIUM, replicationFactor = 1 } = this.storage;
     const footer = encodeFooter({ format, codec, names, blocks });
     this.filling.append(footer);
     await this.startWrite();
     await this.writing;
-    await this.sink?.commit();
+    const sink = this.sink as ChunkSink;
+    await sink.commit();
     this.sink = undefined;
     this.filling = this.spare = new ByteSink(0);
     const rowCount = blocks.reduce((total, block) => total + block.rowCount, 0);
     const diskSize = compressedSize + footer.length;
-    return { id, codec, rowCount, dataWeight, uncompressedSize, compressedSize, diskSize };
+    const chunk: ChunkRef = { id, codec, rowCount, dataWeight, uncompressedSize, compressedSize, diskSize };
+    if (erasure) chunk.erasure = erasure;
+    if (medium !== DEFAULT_MEDIUM || sink.spread > 1) chunk.written = { medium, spread: sink.spread };
+    if (account) chunk.charge = { account, medium, replicationFactor };
+    return chunk;
   }
 
   async abort(): Promise<void> {

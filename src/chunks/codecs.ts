@@ -1,6 +1,8 @@
+import zlib from "node:zlib";
 import { asBuffer } from "../base/bytes.js";
 import { failure } from "../base/errors.js";
-import { oneOf, type Shape } from "../yson/shape.js";
+import { bare } from "../yson/node.js";
+import { type Shape, shape } from "../yson/shape.js";
 
 export interface Codec {
   /** A block that shrinks by less than this share is stored as it is. */
@@ -9,26 +11,101 @@ export interface Codec {
   decompress(stored: Uint8Array, size: number): Uint8Array;
 }
 
-async function loadLz4(): Promise<Codec> {
+export type Compressor = Omit<Codec, "savingMin">;
+
+interface Family {
+  /** The names are then `family_level`. */
+  levels?: [least: number, most: number];
+  savingMin?: number;
+  load(level: number): Promise<Compressor>;
+}
+
+/** These are chosen for speed, and a small saving costs every reader more time than it saves the disk. */
+const QUICK_SAVING_MIN = 1 / 6;
+
+/** The stored form is a u32 size and an LZ4 block. */
+async function loadLz4(): Promise<Compressor> {
   const { compressSync, uncompressSync } = await import("lz4-napi");
-  // The stored form is a u32 size and an LZ4 block.
   return {
-    // LZ4 is chosen for speed, and a small saving costs every reader more time than it saves the disk.
-    savingMin: 1 / 6,
     compress: (block) => compressSync(asBuffer(block)),
     decompress: (stored) => uncompressSync(stored),
   };
 }
 
+async function loadLz4High(): Promise<Compressor> {
+  const { compressLz4High } = await import("./compression/lz4-high.js");
+  return { ...(await loadLz4()), compress: compressLz4High };
+}
+
+async function loadSnappy(): Promise<Compressor> {
+  const { compressSync, uncompressSync } = await import("snappy");
+  return {
+    compress: (block) => compressSync(block),
+    decompress: (stored) => uncompressSync(stored, { asBuffer: true }) as Buffer,
+  };
+}
+
+/** With room for all of it, the output is made in one piece. */
+const outputOf = (size: number): { chunkSize: number } => ({ chunkSize: size + zlib.constants.Z_MIN_CHUNK });
+
+async function loadZlib(level: number): Promise<Compressor> {
+  return {
+    compress: (block) => zlib.deflateSync(block, { level }),
+    decompress: (stored, size) => zlib.inflateSync(stored, outputOf(size)),
+  };
+}
+
+async function loadBrotli(level: number): Promise<Compressor> {
+  const { BROTLI_PARAM_QUALITY: quality, BROTLI_PARAM_SIZE_HINT: sizeHint } = zlib.constants;
+  return {
+    compress: (block) =>
+      zlib.brotliCompressSync(block, { params: { [quality]: level, [sizeHint]: block.length } }),
+    decompress: (stored, size) => zlib.brotliDecompressSync(stored, outputOf(size)),
+  };
+}
+
+async function loadZstdLevel(level: number): Promise<Compressor> {
+  const zstd = await (await import("./zstd.js")).loadZstd();
+  return {
+    compress: (block) => zstd.compress(block, level),
+    decompress: (stored, size) => zstd.decompress(stored, { defaultHeapSize: size }),
+  };
+}
+
 /** Each is loaded on first use, to keep the start quick. */
-const LOADERS = new Map<string, () => Promise<Codec>>([
-  ["none", async () => ({ savingMin: 0, compress: (block) => block, decompress: (stored) => stored })],
-  ["lz4", loadLz4],
-]);
+const FAMILIES: Record<string, Family> = {
+  none: { load: async () => ({ compress: (block) => block, decompress: (stored) => stored }) },
+  lz4: { savingMin: QUICK_SAVING_MIN, load: loadLz4 },
+  lz4_high_compression: { load: loadLz4High },
+  // QuickLZ is under the GPL. LZ4 has the same purpose.
+  quick_lz: { savingMin: QUICK_SAVING_MIN, load: loadLz4 },
+  snappy: { savingMin: QUICK_SAVING_MIN, load: loadSnappy },
+  zlib: { levels: [1, 9], load: loadZlib },
+  zstd: { levels: [1, 21], load: loadZstdLevel },
+  brotli: { levels: [1, 11], load: loadBrotli },
+  lzma: { levels: [0, 9], load: async (level) => (await import("./compression/lzma.js")).loadLzma(level) },
+  bzip2: { levels: [1, 9], load: async (level) => (await import("./compression/bzip2.js")).loadBzip2(level) },
+};
+
+const LOADERS = new Map<string, () => Promise<Codec>>();
+for (const [family, { levels, savingMin = 0, load }] of Object.entries(FAMILIES)) {
+  for (let level = levels?.[0] ?? 0; level <= (levels?.[1] ?? 0); level++) {
+    LOADERS.set(levels ? `${family}_${level}` : family, async () => ({ savingMin, ...(await load(level)) }));
+  }
+}
+
+export const CODEC_NAMES: readonly string[] = [...LOADERS.keys()];
+
+const spellings = Object.entries(FAMILIES).map(([family, { levels }]) =>
+  levels ? levels.map((level) => `${family}_${level}`).join(" to ") : family,
+);
+
+export const codecName: Shape<string> = shape(`one of ${spellings.join(", ")}`, (node) => {
+  const name = bare(node);
+  return typeof name === "string" && LOADERS.has(name) ? name : undefined;
+});
 
 const loaded = new Map<string, Promise<Codec>>();
-
-export const codecName: Shape<string> = oneOf(...LOADERS.keys());
 
 export function loadCodec(name: string): Promise<Codec> {
   const codec = loaded.get(name) ?? LOADERS.get(name)?.();

@@ -4,11 +4,11 @@
 //
 // The CRC covers the footer and its size. The footer, in plain-data encoding, holds the CRC of each
 // block, so a block found at the wrong place fails its check too.
-import { createRequire } from "node:module";
+import { checksum } from "../base/checksum.js";
 import { failure, newerFormat } from "../base/errors.js";
 import { decodePlain, encodePlain } from "../base/plain-data.js";
 import type { Yson } from "../yson/node.js";
-import type { ChunkSource } from "./chunk-store.js";
+import type { ByteReader } from "./chunk-store.js";
 
 export const CHUNK_FORMAT_VERSION = 1;
 
@@ -38,13 +38,6 @@ export interface Footer {
   blocks: BlockInfo[];
 }
 
-let crc32: ((bytes: Uint8Array) => number) | undefined;
-
-export function checksum(bytes: Uint8Array): number {
-  crc32 ??= (createRequire(import.meta.url)("@node-rs/crc32") as typeof import("@node-rs/crc32")).crc32;
-  return crc32(bytes);
-}
-
 export function encodeFooter(footer: Footer): Buffer {
   const body = encodePlain(footer);
   const tail = Buffer.concat([body, Buffer.alloc(TRAILER_BYTES)]);
@@ -55,13 +48,14 @@ export function encodeFooter(footer: Footer): Buffer {
   return tail;
 }
 
-async function readTail(source: ChunkSource, length: number): Promise<Buffer> {
+async function readTail(source: ByteReader, length: number): Promise<Buffer> {
   const tail = Buffer.allocUnsafe(length);
   await source.read(source.size - length, tail);
   return tail;
 }
 
-export async function readFooter(source: ChunkSource): Promise<Footer> {
+/** `tail` is the footer and trailer as they are stored. */
+export async function readFooter(source: ByteReader): Promise<{ footer: Footer; tail: Uint8Array }> {
   let tail = await readTail(source, Math.min(source.size, TAIL_READ_BYTES));
   if (tail.length < TRAILER_BYTES || tail.toString("latin1", tail.length - 4) !== MAGIC) {
     throw failure("it is cut short or corrupt: the trailer is missing");
@@ -74,5 +68,5 @@ export async function readFooter(source: ChunkSource): Promise<Footer> {
   if (checksum(tail.subarray(0, length - 12)) !== tail.readUInt32LE(length - 12)) {
     throw failure("its footer is corrupt: the checksum does not match");
   }
-  return decodePlain<Footer>(tail.subarray(0, length - TRAILER_BYTES));
+  return { footer: decodePlain<Footer>(tail.subarray(0, length - TRAILER_BYTES)), tail };
 }

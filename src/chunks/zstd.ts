@@ -5,7 +5,7 @@ type Zstd = typeof import("@bokuweb/zstd-wasm");
 
 let loading: Promise<Zstd> | undefined;
 
-function loadZstd(): Promise<Zstd> {
+export function loadZstd(): Promise<Zstd> {
   loading ??= import("@bokuweb/zstd-wasm").then(async (zstd) => {
     await zstd.init();
     return zstd;

@@ -15,7 +15,7 @@ export class ChunkCollector {
 
   constructor(
     private readonly state: StateMachine,
-    private readonly store: ChunkStore,
+    readonly store: ChunkStore,
     private readonly onError: (error: unknown) => void,
   ) {}
 

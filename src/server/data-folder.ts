@@ -16,10 +16,12 @@ export interface DataFolder {
 }
 
 export async function openDataFolder(folder: string): Promise<DataFolder> {
-  const chunks: ChunkStoreConfig = { kind: "directory", folder: join(folder, "chunks") };
+  const chunks: ChunkStoreConfig = {
+    locations: [{ kind: "directory", folder: join(folder, "chunks"), medium: "default" }],
+  };
   const scratchFolder = join(folder, "scratch");
   try {
-    await makeDurableFolder(chunks.folder);
+    await makeDurableFolder(chunks.locations[0].folder);
   } catch (error) {
     throw systemCode(error) ? YtError.from(error).at(`Cannot use ${folder} as the data folder`) : error;
   }

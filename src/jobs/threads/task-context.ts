@@ -1,6 +1,6 @@
-import type { ChunkStore } from "../../chunks/chunk-store.js";
 import type { ChunkFactory } from "../../chunks/chunk-writer.js";
 import type { ChunkStoreConfig } from "../../chunks/open-store.js";
+import type { RedundantStore } from "../../chunks/redundant-store.js";
 import type { ArtifactCache } from "../process/artifacts.js";
 import type { Channel } from "./channel.js";
 
@@ -13,7 +13,7 @@ export interface WorkerConfig {
 }
 
 export interface TaskContext {
-  store: ChunkStore;
+  store: RedundantStore;
   /** The chunks that it starts are removed if the task fails. */
   factory: ChunkFactory;
   artifacts: ArtifactCache;

@@ -1,9 +1,9 @@
 // The entry point of a worker thread. It runs any number of tasks at once, so a slow client holds none up.
 import { join } from "node:path";
-import { type MessagePort, parentPort, workerData } from "node:worker_threads";
+import { BroadcastChannel, type MessagePort, parentPort, workerData } from "node:worker_threads";
 import { YtError } from "../../base/errors.js";
 import { ChunkFactory } from "../../chunks/chunk-writer.js";
-import { openChunkStore } from "../../chunks/open-store.js";
+import { damageChannelName, openChunkStore } from "../../chunks/open-store.js";
 import { ArtifactCache } from "../process/artifacts.js";
 import { TASKS, type TaskName } from "../tasks/index.js";
 import { Channel } from "./channel.js";
@@ -16,7 +16,11 @@ export interface TaskRequest {
 }
 
 const { chunks, epoch, scratchFolder }: WorkerConfig = workerData;
-const store = openChunkStore(chunks);
+const store = openChunkStore(chunks, (id) => {
+  const reports = new BroadcastChannel(damageChannelName(chunks));
+  reports.postMessage(id);
+  reports.close();
+});
 const artifacts = new ArtifactCache(join(scratchFolder, "artifacts"), store);
 
 async function serve({ name, args, port }: TaskRequest): Promise<void> {
@@ -39,8 +43,7 @@ async function serve({ name, args, port }: TaskRequest): Promise<void> {
     });
     channel.control({ type: "result", value });
   } catch (thrown) {
-    // What cannot be removed now is collected at the next start.
-    await factory.discardAll().catch(() => {});
+    await factory.discardAll();
     const error = YtError.from(thrown);
     channel.control({
       type: "failure",

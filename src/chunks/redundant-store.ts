@@ -1,0 +1,214 @@
+import { failure, YtError } from "../base/errors.js";
+import { GiB } from "../base/limits.js";
+import {
+  type ByteReader,
+  type ByteWriter,
+  type ChunkId,
+  type ChunkSink,
+  type ChunkSource,
+  type ChunkStore,
+  DEFAULT_MEDIUM,
+  isErasureChunk,
+  type Placement,
+} from "./chunk-store.js";
+import { PARTS_MAX } from "./erasure-codes.js";
+import { Part, PartDecoder } from "./erasure-parts.js";
+import type { Location } from "./location.js";
+import { type PieceOutput, PieceWriter } from "./piece-writer.js";
+import {
+  type Candidate,
+  inOrderFor,
+  type Piece,
+  parsePieceName,
+  pieceName,
+  planPieces,
+  type Requisition,
+  without,
+} from "./pieces.js";
+
+/** A location with less free space than this is used only after the roomier ones. */
+const ROOMY_BYTES = 1 * GiB;
+
+/** The copies of a chunk, opened as they are needed. The one that last worked is tried first. */
+class Copies implements ChunkSource {
+  private readonly opened: Promise<ByteReader | undefined>[] = [];
+  private preferred = 0;
+  private isClosed = false;
+
+  constructor(
+    private readonly openers: readonly (() => Promise<ByteReader | undefined>)[],
+    private readonly onDamage: () => void,
+  ) {}
+
+  async fromAnyCopy<T>(attempt: (copy: ByteReader) => Promise<T>): Promise<T> {
+    const { openers, opened, preferred } = this;
+    let problem: unknown;
+    // A repair may move the chunk from ahead of the search to behind it, so it goes round twice.
+    for (let step = 0; step < 2 * openers.length && !this.isClosed; step++) {
+      const index = (preferred + step) % openers.length;
+      if (step >= openers.length && (await opened[index]?.catch(() => true))) continue;
+      try {
+        opened[index] ??= openers[index]();
+        const copy = await opened[index];
+        if (!copy) {
+          delete opened[index];
+          continue;
+        }
+        const result = await attempt(copy);
+        this.preferred = index;
+        return result;
+      } catch (error) {
+        problem ??= error;
+        this.onDamage();
+      }
+    }
+    if (!this.isClosed) this.onDamage();
+    throw problem ?? failure("its file is missing");
+  }
+
+  async close(): Promise<void> {
+    this.isClosed = true;
+    for (const opening of this.opened.splice(0)) await (await opening?.catch(() => undefined))?.close();
+  }
+}
+
+/**
+ * Keeps each chunk as copies or erasure parts on several locations. Nothing records where a piece
+ * is: it is looked for, so a disk may change its place or its content may be copied to another.
+ */
+export class RedundantStore implements ChunkStore {
+  readonly media = new Map<string, number>();
+
+  /** `onDamage` hears of each chunk that a reader found a fault in, whether or not it got past it. */
+  constructor(
+    readonly locations: readonly Location[],
+    private readonly onDamage: (id: ChunkId) => void = () => {},
+  ) {
+    for (const { medium } of locations) if (medium) this.media.set(medium, (this.media.get(medium) ?? 0) + 1);
+  }
+
+  candidatesFor(id: ChunkId): readonly Candidate[] {
+    return inOrderFor(id, [...this.locations.entries()]).map(([location, { medium }]) => ({
+      location,
+      medium,
+    }));
+  }
+
+  async create(id: ChunkId, placement: Placement): Promise<ChunkSink> {
+    const { durable, medium = DEFAULT_MEDIUM, replicationFactor = 1, erasure } = placement;
+    if (!this.media.has(medium)) throw failure(`Medium ${JSON.stringify(medium)} has no location`);
+    const requisition = { copies: new Map([[medium, replicationFactor]]), erasure };
+    const start = (location: Location, name: string): Promise<ByteWriter> => location.create(name, durable);
+    return (await this.startPieces(id, requisition, [], start)).sink;
+  }
+
+  /** Starts the pieces that `present` lacks. A location that refuses is passed over while there are others. */
+  async startPieces(
+    id: ChunkId,
+    requisition: Requisition,
+    present: readonly Piece[],
+    start: (location: Location, name: string) => Promise<ByteWriter>,
+  ): Promise<{ planned: Piece[]; sink: PieceWriter }> {
+    let candidates = this.roomiestFirst(this.candidatesFor(id));
+    for (;;) {
+      const planned = planPieces(requisition, candidates, present);
+      const missing = without(planned, present);
+      const outputs: PieceOutput[] = [];
+      const sink = (): PieceWriter => new PieceWriter(id, requisition.erasure, outputs);
+      try {
+        for (const piece of missing) {
+          outputs.push({
+            ...piece,
+            writer: await start(this.locations[piece.location], pieceName(id, piece.part)),
+          });
+        }
+        return { planned, sink: sink() };
+      } catch (error) {
+        await sink().abort();
+        const refusing = missing[outputs.length].location;
+        const { medium } = this.locations[refusing];
+        candidates = candidates.filter(({ location }) => location !== refusing);
+        const isInUse = present.some(({ location }) => location === refusing);
+        if (isInUse || !candidates.some((each) => each.medium === medium)) throw error;
+      }
+    }
+  }
+
+  async open(id: ChunkId): Promise<ChunkSource> {
+    let isReported = false;
+    const onDamage = (): void => {
+      if (!isReported) this.onDamage(id);
+      isReported = true;
+    };
+    const locations = inOrderFor(id, this.locations);
+    // An erasure chunk, too, is a whole copy after a restore, until it has been cut into parts.
+    const wholes = locations.map((location) => () => location.open(id));
+    const parts = isErasureChunk(id) ? [() => openParts(id, locations, onDamage)] : [];
+    return new Copies([...parts, ...wholes], onDamage);
+  }
+
+  /** Every piece that the chunk may have. */
+  possiblePieces(id: ChunkId): Piece[] {
+    const parts = [undefined, ...(isErasureChunk(id) ? Array(PARTS_MAX).keys() : [])];
+    return [...this.locations.keys()].flatMap((location) => parts.map((part) => ({ location, part })));
+  }
+
+  removePiece(id: ChunkId, { location, part }: Piece): Promise<void> {
+    return this.locations[location].remove(pieceName(id, part));
+  }
+
+  async remove(id: ChunkId): Promise<void> {
+    let problem: unknown;
+    for (const piece of this.possiblePieces(id)) {
+      await this.removePiece(id, piece).catch((error) => {
+        problem ??= error;
+      });
+    }
+    if (problem) throw YtError.from(problem).at(`Cannot remove chunk ${id}`);
+  }
+
+  async *list(): AsyncIterable<ChunkId> {
+    for (const location of this.locations) {
+      try {
+        for await (const name of location.list()) {
+          const piece = parsePieceName(name);
+          if (piece) yield piece.id;
+        }
+      } catch (error) {
+        // One dead disk must not hide the others.
+        if (this.locations.length === 1) throw error;
+      }
+    }
+  }
+
+  private roomiestFirst(candidates: readonly Candidate[]): readonly Candidate[] {
+    if (candidates.length === 1) return candidates;
+    const room = this.locations.map((location) => Math.min(location.freeBytes(), ROOMY_BYTES));
+    return candidates.toSorted((a, b) => room[b.location] - room[a.location]);
+  }
+}
+
+async function openParts(
+  id: ChunkId,
+  locations: readonly Location[],
+  onDamage: () => void,
+): Promise<ByteReader | undefined> {
+  const parts: Part[] = [];
+  let problem: unknown;
+  for (let index = 0; index < (parts[0]?.code.partCount ?? PARTS_MAX); index++) {
+    for (let step = 0; step < locations.length && parts.at(-1)?.index !== index; step++) {
+      let file: ByteReader | undefined;
+      try {
+        file = await locations[(index + step) % locations.length].open(pieceName(id, index));
+        if (file) parts.push(await Part.open(id, index, file));
+      } catch (error) {
+        problem ??= error;
+        await file?.close();
+      }
+    }
+  }
+  if (parts.length === 0 && problem) throw problem;
+  if (parts.length === 0) return undefined;
+  if (parts.length < parts[0].code.partCount) onDamage();
+  return new PartDecoder(parts, onDamage);
+}

@@ -1,0 +1,90 @@
+// Checking every byte of a chunk's pieces, and bringing the pieces in line with what is wanted.
+import { ByteSink } from "../base/byte-sink.js";
+import { YtError } from "../base/errors.js";
+import { batchesOf, readBatch, readIndex } from "./block-io.js";
+import type { ByteReader, ChunkId, ChunkSource } from "./chunk-store.js";
+import { Part } from "./erasure-parts.js";
+import { type Piece, pieceName, type Requisition, without } from "./pieces.js";
+import type { RedundantStore } from "./redundant-store.js";
+
+export interface Inspection {
+  intact: Piece[];
+  corrupt: (Piece & { problem: string })[];
+  /** Why no mix of the pieces gives the whole chunk. */
+  loss?: string;
+}
+
+export interface Repair extends Inspection {
+  writtenCount: number;
+}
+
+/** All the bytes of a chunk, each checked. A run is valid until the next is asked for. */
+export async function* verifiedBytes(source: ChunkSource): AsyncGenerator<Uint8Array> {
+  const { index, tail } = await readIndex(source);
+  const buffer = new ByteSink(0);
+  for (const batch of batchesOf(index.blocks)) yield await readBatch(source, batch, buffer);
+  yield tail;
+}
+
+async function verify(source: ChunkSource): Promise<void> {
+  for await (const _ of verifiedBytes(source));
+}
+
+async function verifyPiece(id: ChunkId, { part }: Piece, file: ByteReader): Promise<void> {
+  if (part !== undefined) return (await Part.open(id, part, file)).verify();
+  return verify({ fromAnyCopy: (attempt) => attempt(file), close: async () => {} });
+}
+
+export async function inspectChunk(store: RedundantStore, id: ChunkId): Promise<Inspection> {
+  const found: Inspection = { intact: [], corrupt: [] };
+  for (const piece of store.possiblePieces(id)) {
+    // A location that does not answer is as good as empty.
+    const file = await store.locations[piece.location].open(pieceName(id, piece.part)).catch(() => undefined);
+    if (!file) continue;
+    await verifyPiece(id, piece, file).then(
+      () => found.intact.push(piece),
+      (error) => found.corrupt.push({ ...piece, problem: YtError.from(error).message }),
+    );
+    await file.close();
+  }
+  if (found.intact.some(({ part }) => part === undefined)) return found;
+  // Pieces that are corrupt in different places still add up to the chunk.
+  const source = await store.open(id);
+  await verify(source).catch((error) => {
+    found.loss = YtError.from(error).message;
+  });
+  await source.close();
+  return found;
+}
+
+/** Nothing is removed until all that should exist is checked or newly written, and durable. */
+export async function repairChunk(
+  store: RedundantStore,
+  id: ChunkId,
+  requisition: Requisition,
+): Promise<Repair> {
+  const found = await inspectChunk(store, id);
+  if (found.loss) return { ...found, writtenCount: 0 };
+  const { intact, corrupt } = found;
+  const { planned, sink } = await store.startPieces(id, requisition, intact, (location, name) =>
+    location.replace(name),
+  );
+  const writtenCount = without(planned, intact).length;
+  if (writtenCount > 0) {
+    const source = await store.open(id);
+    try {
+      for await (const bytes of verifiedBytes(source)) await sink.write(bytes);
+      await sink.commit();
+    } catch (error) {
+      await sink.abort();
+      throw error;
+    } finally {
+      await source.close();
+    }
+  }
+  // With nowhere to write, the corrupt pieces may be all that makes the chunk whole.
+  const canBeKept = [...requisition.copies.keys()].some((medium) => store.media.has(medium));
+  if (!canBeKept) return { ...found, writtenCount };
+  for (const piece of without([...intact, ...corrupt], planned)) await store.removePiece(id, piece);
+  return { intact: planned, corrupt: [], writtenCount };
+}
