@@ -40,6 +40,22 @@ export class ByteSink implements Bytes {
     this.length += 4;
   }
 
+  /** A count below 2^53 as a 64-bit integer. */
+  count64(value: number): void {
+    this.uint32(value >>> 0);
+    this.uint32(Math.floor(value / 2 ** 32));
+  }
+
+  /** Leaves room for the u32 size of what follows; `endSized` takes the result and fills it in. */
+  beginSized(): number {
+    this.uint32(0);
+    return this.length - 4;
+  }
+
+  endSized(sizeAt: number): void {
+    this.view.setUint32(sizeAt, this.length - sizeAt - 4, true);
+  }
+
   double(value: number): void {
     this.reserve(8);
     this.view.setFloat64(this.length, value, true);

@@ -6,7 +6,7 @@ export function parseDouble(text: string): number | undefined {
 }
 
 /** The shortest exact text of a finite double. A whole number ends in `suffix`, to stay a double. */
-export function formatDouble(value: number, suffix: "." | ".0"): string {
+export function formatDouble(value: number, suffix: "" | "." | ".0"): string {
   if (Object.is(value, -0)) return `-0${suffix}`;
   const text = String(value);
   return Number.isInteger(value) && !text.includes("e") ? text + suffix : text;

@@ -1,6 +1,6 @@
 import { ByteSink } from "./byte-sink.js";
 import { type ByteString, type Bytes, bytesOf, quote } from "./bytes.js";
-import { failure, type YtError } from "./errors.js";
+import { Code, failure, YtError } from "./errors.js";
 
 /**
  * Thrown when a parser runs off the end of the bytes received so far. The caller keeps the unfinished
@@ -23,6 +23,9 @@ export class Scanner {
   final = true;
   /** Where `input` starts in the whole stream. */
   streamOffset = 0;
+
+  /** A longer declared length is refused without waiting for its bytes. */
+  declaredBytesMax = Number.POSITIVE_INFINITY;
 
   /** The last string scanned. It borrows the input, or `unescaped` if it had escapes. */
   text: Bytes = NOTHING;
@@ -84,6 +87,19 @@ export class Scanner {
   /** Makes sure that `count` more bytes are there. */
   need(count: number, expected: string): void {
     if (this.position + count > this.end) this.ranOut(expected);
+  }
+
+  /** Takes into `text` a string whose length the input has declared. */
+  declaredString(length: number): void {
+    if (length > this.declaredBytesMax) {
+      const { message, attributes } = this.error(
+        `a declared length of ${length} bytes is over the limit for a row (max_row_weight)`,
+      );
+      throw new YtError(Code.RowWeightLimitExceeded, message, attributes);
+    }
+    this.need(length, "the rest of a string");
+    this.setText(this.input, this.position, this.position + length);
+    this.position += length;
   }
 
   ranOut(expected: string): never {

@@ -3,20 +3,34 @@ import { quote } from "../base/bytes.js";
 import { failure } from "../base/errors.js";
 import { attributesOf, type Yson } from "../yson/node.js";
 import { readFields, type Shape, string } from "../yson/shape.js";
-import { dsvFormat } from "./dsv.js";
+import { dsvFormat } from "./delimited/dsv.js";
+import { schemafulDsvFormat } from "./delimited/schemaful-dsv.js";
+import { yamrFormat } from "./delimited/yamr.js";
+import { yamredDsvFormat } from "./delimited/yamred-dsv.js";
 import type { DecodeContext, EncodeContext, FormatDefinition } from "./format.js";
 import { jsonFormat } from "./json/format.js";
 import type { RowDecoder } from "./row-decoder.js";
 import type { RowEncoder } from "./row-encoder.js";
+import { skiffFormat } from "./skiff/format.js";
+import { type Conversions, conversionOptions } from "./values/conversions.js";
 import { ysonFormat } from "./yson.js";
 
-export const FORMATS: readonly FormatDefinition[] = [ysonFormat, jsonFormat, dsvFormat];
+export const FORMATS: readonly FormatDefinition[] = [
+  ysonFormat,
+  jsonFormat,
+  dsvFormat,
+  schemafulDsvFormat,
+  yamrFormat,
+  yamredDsvFormat,
+  skiffFormat,
+];
 
 /** A format with its options read. `node` is the form in which it travels to a worker. */
 export class Format {
   readonly name: string;
   private readonly definition: FormatDefinition;
   private readonly options: Record<string, unknown>;
+  private readonly conversions: Conversions;
 
   constructor(readonly node: Yson) {
     this.name = string.read(node);
@@ -28,15 +42,18 @@ export class Format {
     }
     this.definition = definition;
     this.options = readFields(definition.options, attributesOf(node), `${this.name} option`);
+    this.conversions = readFields(conversionOptions, attributesOf(node), `${this.name} option`);
+    definition.check?.(this.options);
   }
 
-  /** Whether it carries single values as well as rows. */
+  /** Whether it carries any single value, both ways, as well as rows. */
   get isStructured(): boolean {
-    return this.definition.writeValue !== undefined;
+    return this.definition.parseValue !== undefined;
   }
 
   createDecoder(context: DecodeContext): RowDecoder {
-    return (this.definition.createDecoder ?? this.cannot("be read as rows"))(this.options, context);
+    const create = this.definition.createDecoder ?? this.cannot("be read as rows");
+    return create(this.options, { ...context, conversions: this.conversions });
   }
 
   createEncoder(context: EncodeContext): RowEncoder {

@@ -8,7 +8,7 @@ import { TreeBuilder } from "../yson/tree.js";
 import type { RowDecoder } from "./row-decoder.js";
 
 /** Indexes that a job may echo from its input; they mean nothing in its output. */
-const ECHOED_CONTROLS = ["row_index", "range_index", "key_switch", "tablet_index"];
+const ECHOED_CONTROLS = ["row_index", "range_index", "key_switch", "tablet_index", "end_of_stream"];
 
 /** Builds rows from the events of a YSON or JSON record: a map, or an entity with control attributes. */
 export class RowAssembler implements YsonConsumer {
@@ -27,6 +27,11 @@ export class RowAssembler implements YsonConsumer {
     this.inner = undefined;
     this.controls = undefined;
     return this;
+  }
+
+  /** For a format that names columns itself: values follow `builder.column`, and the decoder ends the row. */
+  openRow(): void {
+    this.reset().beginMap();
   }
 
   entity(): void {
@@ -65,6 +70,8 @@ export class RowAssembler implements YsonConsumer {
   }
 
   item(): void {
+    // A few bytes of input can stand for a long run of nulls.
+    this.decoder.checkRowSize();
     this.inner?.item();
   }
 
@@ -78,7 +85,7 @@ export class RowAssembler implements YsonConsumer {
     else if (this.controls) throw failure("a row cannot have attributes");
     else {
       this.depth = 1;
-      this.decoder.builder.beginRow();
+      this.decoder.beginRow();
     }
   }
 
@@ -94,7 +101,7 @@ export class RowAssembler implements YsonConsumer {
       this.ascend();
     } else {
       this.depth = 0;
-      this.decoder.builder.endRow();
+      this.decoder.endRow();
     }
   }
 

@@ -1,11 +1,17 @@
 import { ByteSink } from "../base/byte-sink.js";
-import { type Bytes, bytesOf } from "../base/bytes.js";
+import { type ByteString, type Bytes, bytesOf } from "../base/bytes.js";
 import { Code, failure, YtError } from "../base/errors.js";
 import { MiB } from "../base/limits.js";
 import { INCOMPLETE, type Scanner } from "../base/scanner.js";
+import { ROW_HEADER_BYTES, TYPE_OFFSET, ValueType, valueEnd } from "../rows/layout.js";
 import type { RowBuilder } from "../rows/row-builder.js";
 import { rowError } from "../rows/row-error.js";
+import { ByColumn } from "./columns.js";
 import type { DecodeContext } from "./format.js";
+import { RowAssembler } from "./row-assembler.js";
+import { conversionOf } from "./values/conversions.js";
+import { ValueCursor } from "./values/cursor.js";
+import { type Converter, converterOf, type Modes, STORED_MODES } from "./values/modes.js";
 
 /** The most wire bytes that one byte of a row takes: a JSON `\u00XX` escape. */
 const WIRE_BYTES_PER_ROW_BYTE = 6;
@@ -18,6 +24,12 @@ export abstract class RowDecoder<S extends Scanner = Scanner> {
   /** The builder of the current table. */
   builder: RowBuilder;
   tableIndex: number;
+  protected readonly assembler: RowAssembler = new RowAssembler(this);
+  /** By table, once it has had a row. Null when its values are stored as they come, which is usual. */
+  private readonly converters: (ByColumn<Converter> | null | undefined)[] = [];
+  private readonly cursor = new ValueCursor(Code.SchemaViolation);
+  private readonly unconverted = new ByteSink();
+  private rowStart = 0;
   private readonly unfinished = new ByteSink();
   private unfinishedOffset = 0;
   /** Waiting for twice the bytes before the next try keeps a long row from costing quadratic time. */
@@ -27,11 +39,18 @@ export abstract class RowDecoder<S extends Scanner = Scanner> {
   constructor(
     protected readonly context: DecodeContext,
     protected readonly scanner: S,
+    private readonly modes = STORED_MODES,
   ) {
     this.tableIndex = context.tableIndex;
     this.builder = context.tables[context.tableIndex]?.builder;
     const rowWeightMax = Math.max(0, ...context.tables.map((table) => table.rowWeightMax));
     this.recordBytesMax = rowWeightMax * WIRE_BYTES_PER_ROW_BYTE + MiB;
+    scanner.declaredBytesMax = this.recordBytesMax;
+  }
+
+  /** How the format spells the values of a column of the current table. */
+  protected modesOf(_column: ByteString): Modes {
+    return this.modes;
   }
 
   /** Parses one row, control record or separator at the scanner, which is not at its end. */
@@ -47,15 +66,30 @@ export abstract class RowDecoder<S extends Scanner = Scanner> {
       unfinished.shift(this.decode(unfinished, unfinished.length, false));
     }
     this.retryAtBytes = Math.min(unfinished.length * 2, this.recordBytesMax + 1);
-    if (unfinished.length > this.recordBytesMax) {
-      const limit = this.context.tables[this.tableIndex].rowWeightMax;
-      const message = `the row is over the limit of ${limit} bytes (max_row_weight)`;
-      throw this.placed(new YtError(Code.RowWeightLimitExceeded, message));
-    }
+    if (unfinished.length > this.recordBytesMax) throw this.placed(this.rowTooLarge());
   }
 
   finish(): void {
     this.decode(this.unfinished, this.unfinished.length, true);
+  }
+
+  beginRow(): void {
+    this.rowStart = this.builder.sink.length;
+    this.builder.beginRow();
+  }
+
+  checkRowSize(): void {
+    if (this.builder.sink.length - this.rowStart > this.recordBytesMax) throw this.rowTooLarge();
+  }
+
+  endRow(): void {
+    let converters = this.converters[this.tableIndex];
+    if (converters === undefined) {
+      converters = this.createConverters() ?? null;
+      this.converters[this.tableIndex] = converters;
+    }
+    if (converters !== null) this.convertRow(converters);
+    this.builder.endRow();
   }
 
   switchTable(index: number): void {
@@ -67,6 +101,42 @@ export abstract class RowDecoder<S extends Scanner = Scanner> {
     }
     this.tableIndex = index;
     this.builder = this.context.tables[index].builder;
+  }
+
+  private createConverters(): ByColumn<Converter> | undefined {
+    const { tables, conversions } = this.context;
+    return ByColumn.of(
+      this.builder.names,
+      tables[this.tableIndex].schema,
+      ({ name, type }) =>
+        converterOf(type, this.modesOf(name), "to_stored") ??
+        (conversions && conversionOf(type, conversions)),
+    );
+  }
+
+  /** Builds the unfinished row anew, with its values in their stored form. */
+  private convertRow(converters: ByColumn<Converter>): void {
+    const { builder, assembler, unconverted: row } = this;
+    row.length = 0;
+    row.copy(builder.sink, this.rowStart + ROW_HEADER_BYTES, builder.sink.length);
+    builder.dropRow();
+    assembler.openRow();
+    for (let value = 0; value < row.length; value = valueEnd(row.view, value)) {
+      const id = row.view.getUint16(value, true);
+      const convert = converters.get(id);
+      builder.column(id);
+      if (convert && row.bytes[value + TYPE_OFFSET] !== ValueType.Null)
+        convert(this.cursor.over(row, value), assembler);
+      else builder.sink.copy(row, value, valueEnd(row.view, value));
+    }
+  }
+
+  private rowTooLarge(): YtError {
+    const limit = this.context.tables[this.tableIndex].rowWeightMax;
+    return new YtError(
+      Code.RowWeightLimitExceeded,
+      `the row is over the limit of ${limit} bytes (max_row_weight)`,
+    );
   }
 
   /** Returns how many bytes were whole records. */

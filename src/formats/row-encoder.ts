@@ -1,5 +1,5 @@
 import type { ByteSink } from "../base/byte-sink.js";
-import type { Bytes } from "../base/bytes.js";
+import type { ByteString, Bytes } from "../base/bytes.js";
 import { Code, YtError } from "../base/errors.js";
 import { rowEnd, type SourcedRun } from "../rows/layout.js";
 import { rowError } from "../rows/row-error.js";
@@ -20,6 +20,8 @@ export abstract class RowEncoder {
   protected rowIndex = -1;
   /** A format keeps this at the column that it is writing, so that errors name it. */
   protected columnId = -1;
+  /** In place of `columnId`, for a column that rows may lack. */
+  protected columnName: ByteString | undefined;
 
   constructor(protected readonly context: EncodeContext) {
     this.out = context.out;
@@ -46,7 +48,8 @@ export abstract class RowEncoder {
       }
     } catch (error) {
       const { tables, names } = this.context;
-      throw rowError(error, tables[this.tableIndex].path, this.rowIndex, names.names[this.columnId]);
+      const column = this.columnName ?? names.names[this.columnId];
+      throw rowError(error, tables[this.tableIndex].path, this.rowIndex, column);
     }
   }
 

@@ -1,26 +1,34 @@
 import type { Bytes } from "../base/bytes.js";
-import { emitValue, ROW_HEADER_BYTES, rowEnd, TYPE_OFFSET, ValueType, valueEnd } from "../rows/layout.js";
+import { ROW_HEADER_BYTES, rowEnd, TYPE_OFFSET, ValueType, valueEnd } from "../rows/layout.js";
 import type { YsonConsumer } from "../yson/consumer.js";
 import { mapOf, withAttributes, type Yson } from "../yson/node.js";
 import { emitTree } from "../yson/tree.js";
 import type { EncodeContext } from "./format.js";
 import { type ControlName, RowEncoder } from "./row-encoder.js";
+import type { Modes } from "./values/modes.js";
+import { ValueEmitter } from "./values/value-emitter.js";
 
 /** Writes rows as maps, and control records as entities with one attribute: YSON and JSON alike. */
 export class StructuredEncoder extends RowEncoder {
+  private readonly emitters: ValueEmitter[];
+  private readonly skipNulls: boolean;
+
   constructor(
     context: EncodeContext,
     private readonly writer: YsonConsumer,
     private readonly terminator: string,
-    private readonly skipNulls: boolean,
+    modes: Modes,
   ) {
     super(context);
+    this.emitters = context.tables.map(({ schema }) => new ValueEmitter(context.names, schema, modes));
+    this.skipNulls = modes.skip_null_values === true;
   }
 
   protected writeRow(rows: Bytes, row: number): void {
     const { writer } = this;
     const { view } = rows;
     const names = this.context.names.encoded;
+    const emitter = this.emitters[this.tableIndex];
     const end = rowEnd(view, row);
     writer.beginMap();
     for (let value = row + ROW_HEADER_BYTES; value < end; value = valueEnd(view, value)) {
@@ -28,7 +36,7 @@ export class StructuredEncoder extends RowEncoder {
       this.columnId = view.getUint16(value, true);
       const name = names[this.columnId];
       writer.key(name, 0, name.bytes.length);
-      emitValue(rows, value, writer);
+      emitter.emit(rows, value, writer);
     }
     writer.endMap();
     this.out.string(this.terminator);
@@ -40,6 +48,10 @@ export class StructuredEncoder extends RowEncoder {
 
   writeKeySwitch(): void {
     this.writeRecord("key_switch", true);
+  }
+
+  override finish(): void {
+    if (this.context.control.enable_end_of_stream) this.writeRecord("end_of_stream", true);
   }
 
   private writeRecord(name: string, value: Yson): void {

@@ -2,18 +2,13 @@ import { END_OF_INPUT } from "../base/scanner.js";
 import { YsonReader } from "../yson/reader.js";
 import { flag, oneOf, withDefault } from "../yson/shape.js";
 import { createYsonWriter, emitTree, parseYson } from "../yson/tree.js";
-import { type DecodeContext, defineFormat } from "./format.js";
-import { RowAssembler } from "./row-assembler.js";
+import { defineFormat } from "./format.js";
 import { RowDecoder } from "./row-decoder.js";
 import { StructuredEncoder } from "./structured-encoder.js";
+import { modeOptions } from "./values/modes.js";
 
 class YsonDecoder extends RowDecoder<YsonReader> {
-  private readonly assembler = new RowAssembler(this);
   private separatorIsDue = false;
-
-  constructor(context: DecodeContext) {
-    super(context, new YsonReader());
-  }
 
   protected decodeRecord(): void {
     const reader = this.scanner;
@@ -28,14 +23,15 @@ export const ysonFormat = defineFormat({
   options: {
     format: withDefault(oneOf("binary", "text", "pretty"), "binary"),
     skip_null_values: flag,
+    ...modeOptions,
   },
-  createDecoder: (_options, context) => new YsonDecoder(context),
-  createEncoder: ({ format, skip_null_values }, context) =>
+  createDecoder: (options, context) => new YsonDecoder(context, new YsonReader(), options),
+  createEncoder: (options, context) =>
     new StructuredEncoder(
       context,
-      createYsonWriter(context.out, format),
-      format === "binary" ? ";" : ";\n",
-      skip_null_values,
+      createYsonWriter(context.out, options.format),
+      options.format === "binary" ? ";" : ";\n",
+      options,
     ),
   parseValue: (_options, input) => parseYson(input),
   writeValue({ format }, value, out) {

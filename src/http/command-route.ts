@@ -1,6 +1,6 @@
 import type { IncomingMessage } from "node:http";
 import type { ByteString } from "../base/bytes.js";
-import { YtError } from "../base/errors.js";
+import { failure, YtError } from "../base/errors.js";
 import {
   type ApiVersion,
   type Command,
@@ -61,7 +61,8 @@ export async function serveCommand(
   const outputFormat = formatOf(parameters, "output_format", outputKind);
   const value = inputKind === "structured" ? parseInput(inputFormat, await wholeBody(input)) : undefined;
   // Found after the command had run, this would report as failed a change that was made.
-  if (outputKind === "structured" && !outputFormat.isStructured) outputFormat.encodeValue(null);
+  if (outputKind === "structured" && isVolatile(command) && !outputFormat.isStructured)
+    throw failure(`Format ${outputFormat.name} cannot carry structured data of every kind; use yson or json`);
 
   reply.setHeader(
     "Content-Type",

@@ -161,10 +161,7 @@ export class YsonReader extends Scanner {
   private binaryString(): void {
     this.varint();
     if (this.high !== 0 || (this.low & 1) !== 0) throw this.error("a string has a negative or huge length");
-    const length = this.low >>> 1;
-    this.need(length, "the rest of a string");
-    this.setText(this.input, this.position, this.position + length);
-    this.position += length;
+    this.declaredString(this.low >>> 1);
   }
 
   private quotedString(): void {

@@ -3,15 +3,13 @@ import { END_OF_INPUT } from "../../base/scanner.js";
 import { boolean, flag, integer, oneOf, optional, withDefault } from "../../yson/shape.js";
 import { buildTree, emitTree } from "../../yson/tree.js";
 import { defineFormat } from "../format.js";
-import { RowAssembler } from "../row-assembler.js";
 import { RowDecoder } from "../row-decoder.js";
 import { StructuredEncoder } from "../structured-encoder.js";
+import { modeOptions } from "../values/modes.js";
 import { JsonReader } from "./reader.js";
 import { JsonWriter } from "./writer.js";
 
 class JsonDecoder extends RowDecoder<JsonReader> {
-  private readonly assembler = new RowAssembler(this);
-
   protected decodeRecord(): void {
     if (this.scanner.peek() !== END_OF_INPUT) this.scanner.value(this.assembler.reset());
   }
@@ -30,10 +28,11 @@ export const jsonFormat = defineFormat({
     stringify_nan_and_infinity: flag,
     string_length_limit: optional(integer(0)),
     skip_null_values: flag,
+    ...modeOptions,
   },
-  createDecoder: (options, context) => new JsonDecoder(context, new JsonReader(options)),
+  createDecoder: (options, context) => new JsonDecoder(context, new JsonReader(options), options),
   createEncoder: (options, context) =>
-    new StructuredEncoder(context, new JsonWriter(context.out, options), "\n", options.skip_null_values),
+    new StructuredEncoder(context, new JsonWriter(context.out, options), "\n", options),
   parseValue(options, input) {
     const reader = new JsonReader(options).reset(bytesOf(input), 0, input.length);
     const value = buildTree((out) => reader.value(out));

@@ -1,13 +1,16 @@
 // What the formats made of separated text fields share: escapes, and values as text.
-import type { ByteSink } from "../base/byte-sink.js";
-import { type Bytes, byteClass } from "../base/bytes.js";
-import { formatDouble, nameOfNonFinite } from "../base/doubles.js";
-import { writeSignedDecimal, writeUnsignedDecimal } from "../base/int64.js";
-import { END_OF_INPUT, INCOMPLETE, Scanner } from "../base/scanner.js";
-import { PAYLOAD_OFFSET, STRING_OFFSET, TYPE_OFFSET, ValueType, valueEnd } from "../rows/layout.js";
-import { bare } from "../yson/node.js";
-import { type Shape, shape, withDefault } from "../yson/shape.js";
-import { cannotRepresent } from "./row-encoder.js";
+import type { ByteSink } from "../../base/byte-sink.js";
+import { type ByteString, type Bytes, byteClass, quote } from "../../base/bytes.js";
+import { formatDouble, nameOfNonFinite } from "../../base/doubles.js";
+import { failure, type YtError } from "../../base/errors.js";
+import { writeSignedDecimal, writeUnsignedDecimal } from "../../base/int64.js";
+import { END_OF_INPUT, INCOMPLETE } from "../../base/scanner.js";
+import { PAYLOAD_OFFSET, STRING_OFFSET, TYPE_OFFSET, ValueType, valueEnd } from "../../rows/layout.js";
+import { bare } from "../../yson/node.js";
+import { boolean, flag, type Shape, shape, type ValuesOf, withDefault } from "../../yson/shape.js";
+import { BinaryScanner } from "../binary-scanner.js";
+import { type EncodeContext, invalidFormat } from "../format.js";
+import { cannotRepresent, RowEncoder } from "../row-encoder.js";
 
 /** An option that is one byte. */
 export function separator(fallback: string): Shape<number> {
@@ -16,6 +19,54 @@ export function separator(fallback: string): Shape<number> {
     return typeof value === "string" && value.length === 1 ? value.charCodeAt(0) : undefined;
   });
   return withDefault(oneByte, fallback.charCodeAt(0));
+}
+
+export const fieldOptions = {
+  record_separator: separator("\n"),
+  field_separator: separator("\t"),
+  enable_escaping: withDefault(boolean, true),
+  escaping_symbol: separator("\\"),
+  enable_table_index: flag,
+};
+export type FieldOptions = ValuesOf<typeof fieldOptions>;
+
+export function escapeSymbolOf(
+  options: Pick<FieldOptions, "enable_escaping" | "escaping_symbol">,
+): number | undefined {
+  return options.enable_escaping ? options.escaping_symbol : undefined;
+}
+
+export function checkSeparators(options: FieldOptions, ...others: number[]): void {
+  const all = [options.record_separator, options.field_separator, escapeSymbolOf(options), ...others];
+  if (new Set(all).size < all.length)
+    throw invalidFormat("The separators and the escaping symbol must all differ");
+}
+
+export function checkDistinct(columns: readonly ByteString[]): void {
+  const seen = new Set<ByteString>();
+  for (const name of columns) {
+    if (seen.has(name)) throw invalidFormat(`The format names column ${quote(name)} twice`);
+    seen.add(name);
+  }
+}
+
+type Control = "key_switch" | "range_index" | "row_index" | "end_of_stream";
+
+export function refuseControls(format: string, { control }: EncodeContext, ...names: Control[]): void {
+  const name = names.find((each) => control[`enable_${each}`]);
+  if (name)
+    throw invalidFormat(`Format ${format} has no ${name}; turn off enable_${name}, or use yson or json`);
+}
+
+/** For a format without control records. A table index, if it has one, is a field of the row. */
+export abstract class ControlFreeEncoder extends RowEncoder {
+  constructor(format: string, context: EncodeContext) {
+    super(context);
+    refuseControls(format, context, "key_switch", "range_index", "row_index", "end_of_stream");
+  }
+
+  protected writeControl(): void {}
+  writeKeySwitch(): void {}
 }
 
 const ESCAPED = Uint8Array.from({ length: 256 }, (_, byte) => byte);
@@ -84,7 +135,20 @@ export class FieldSyntax {
   }
 }
 
-export class FieldScanner extends Scanner {
+export class FieldScanner extends BinaryScanner {
+  /** The last field as a table index. */
+  tableIndex(): number {
+    const index = this.textValue();
+    if (!/^\d+$/.test(index)) throw failure(`table index ${quote(index)} is not a number`);
+    return Number(index);
+  }
+
+  /** For a field that ended in `stop`, the wrong separator. */
+  unexpectedStop(stop: number, expected: string): YtError {
+    if (stop !== END_OF_INPUT) this.position--;
+    return this.unexpected(expected);
+  }
+
   /** Reads a field into `text`, takes the separator after it and returns that, or END_OF_INPUT. */
   field({ stops, escapeSymbol }: FieldSyntax): number {
     const { bytes, end, unescaped } = this;
