@@ -61,8 +61,11 @@ export function makePlace(
     throw unresolved(master, actor.tx, path, resolution);
   }
   let place: Place = { parent: node, position };
+  const inherit = inheritanceFrom(master, actor.tx, node);
   for (const step of rest.slice(1)) {
-    place = { parent: createAt(master, actor, place, "map_node", new Map()), position: step.name };
+    const attributes = initialAttributes(master, actor, "map_node", new Map(), inherit);
+    const fresh = { type: "map_node", attributes, content: {} };
+    place = { parent: tree.create(actor.tx, place.parent.id, place.position, fresh), position: step.name };
   }
   return place;
 }

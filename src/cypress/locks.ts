@@ -2,6 +2,7 @@ import { type ByteString, quote, toText } from "../base/bytes.js";
 import { Groups } from "../base/collections.js";
 import { Code, failure, YtError } from "../base/errors.js";
 import { type Guid, objectGuid } from "../base/guid.js";
+import { formatTime } from "../base/time.js";
 import type { Records, StateMachine } from "./state-machine.js";
 import type { Participant, Scope, Transaction, Transactions } from "./transactions.js";
 import type { Versions } from "./versions.js";
@@ -252,11 +253,12 @@ export class Locks implements Participant {
 
   private error(code: number, tx: Scope, request: LockRequest, winner: Lock, relation: string): YtError {
     const path = toText(this.places().pathOf(tx, winner.node));
-    const { id, owner, attributes } = this.transactions.get(winner.tx);
+    const { id, owner, attributes, startTime } = this.transactions.get(winner.tx);
     const title = attributes.get("title");
     const described = {
       id,
       owner: toText(owner),
+      start_time: formatTime(startTime),
       ...(typeof title === "string" && { title: toText(title) }),
     };
     const message = `Cannot take ${describe(request)} on node ${path} since ${describe(winner)} ${relation} transaction ${id}`;

@@ -1,0 +1,87 @@
+// What needs a real server: uploads that overlap other requests, and crashes.
+import { createHash } from "node:crypto";
+import { PassThrough } from "node:stream";
+import { expect, test } from "vitest";
+import { until } from "../support/api.js";
+import { failureOf, useServer } from "../support/fixture.js";
+
+const server = useServer();
+
+/** An upload that has taken its lock, and waits for `finish`. */
+async function pausedUpload(path, parameters) {
+  const body = new PassThrough();
+  body.write("new");
+  const reply = failureOf(server.api.raw("write_file", { path, ...parameters }, body));
+  await until(async () => (await server.api.get(`${path}/@lock_count`)) > 0);
+  return () => {
+    body.end();
+    return reply;
+  };
+}
+
+const read = async (path) => (await server.api.raw("read_file", { path })).toString();
+
+test("the prerequisites of an upload must still hold at its end", async () => {
+  const { api } = server;
+  await api.writeFile("//tmp/guarded", "old");
+  await api.set("//tmp/epoch", 1);
+  const leader = await api.begin();
+  const revisions = [{ path: "//tmp/epoch", revision: await api.get("//tmp/epoch/@revision") }];
+  const cases = [
+    [{ prerequisite_transaction_ids: [leader.id] }, leader.abort],
+    [{ prerequisite_revisions: revisions }, () => api.set("//tmp/epoch", 2)],
+  ];
+  for (const [prerequisites, spoil] of cases) {
+    const finish = await pausedUpload("//tmp/guarded", prerequisites);
+    await spoil();
+    expect((await finish()).code).toBe(1000);
+    expect([await read("//tmp/guarded"), await api.get("//tmp/guarded/@locks")]).toEqual(["old", []]);
+  }
+});
+
+test("a waiter does not get a lock on a node that was removed", async () => {
+  const { api } = server;
+  await api.set("//tmp/mutex", 1);
+  const [remover, waiter] = [await api.begin(), await api.begin()];
+  await remover.remove("//tmp/mutex");
+  const { lock_id, node_id } = await waiter.call("lock", { path: "//tmp/mutex", waitable: true });
+  await remover.commit();
+  expect([await api.exists(`#${lock_id}`), await api.exists(`#${node_id}`)]).toEqual([false, false]);
+});
+
+test("a lock that guards a removal cannot be given up", async () => {
+  const id = await server.api.create("file", "//tmp/doomed");
+  const tx = await server.api.begin();
+  await tx.call("lock", { path: "//tmp/doomed" });
+  await tx.remove("//tmp/doomed");
+  expect((await failureOf(tx.call("unlock", { path: `#${id}` }))).message).toContain("cannot be unlocked");
+});
+
+test("the cache keeps a timeout only if asked to", async () => {
+  const { api } = server;
+  const [path, md5] = ["//tmp/cached", createHash("md5").digest("hex")];
+  await api.create("file", path, { attributes: { expiration_timeout: 1e9 } });
+  for (const preserve_expiration_timeout of [false, true]) {
+    const cached = await api.call("put_file_to_cache", {
+      path,
+      md5,
+      cache_path: "//tmp/cache",
+      preserve_expiration_timeout,
+    });
+    expect(await api.exists(`${cached}/@expiration_timeout`)).toBe(preserve_expiration_timeout);
+  }
+});
+
+test("a hash goes on, and //sys comes back, after a crash", async () => {
+  const append = (piece) =>
+    server.api.raw("write_file", { path: "<append=%true>//tmp/hashed", compute_md5: true }, piece);
+  await server.api.create("file", "//tmp/hashed");
+  await append("white ");
+  await server.api.remove("//sys/locks");
+  await server.restart();
+  await append("whale");
+  expect(await server.api.get("//tmp/hashed/@md5")).toBe(
+    createHash("md5").update("white whale").digest("hex"),
+  );
+  expect(await server.api.get("//sys/locks/@type")).toBe("lock_map");
+});
