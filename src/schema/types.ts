@@ -2,6 +2,7 @@ import { type ByteString, quote } from "../base/bytes.js";
 import { failure } from "../base/errors.js";
 import { bare, mapOf, type Yson } from "../yson/node.js";
 import { integer, listOf, map, readFields, type Shape, string, struct } from "../yson/shape.js";
+import { DECIMAL_PRECISION_MAX } from "./decimal.js";
 
 /** How a value lies in a row. `any` is binary YSON. */
 export type PhysicalType = "null" | "int64" | "uint64" | "double" | "boolean" | "string" | "any";
@@ -90,7 +91,35 @@ export function physicalType(type: LogicalType): PhysicalType {
   return PRIMITIVES[legacyName(type)];
 }
 
-const DECIMAL_PRECISION_MAX = 76;
+/** Whether a column's values are stored as positional YSON. */
+export function isComposite(type: LogicalType): boolean {
+  const { kind } = nonNullType(type);
+  return kind !== "primitive" && kind !== "decimal";
+}
+
+/** For errors, as in `list<optional<int64>>`. */
+export function describeType(type: LogicalType): string {
+  switch (type.kind) {
+    case "primitive":
+      return type.name;
+    case "decimal":
+      return `decimal(${type.precision}, ${type.scale})`;
+    case "optional":
+    case "list":
+      return `${type.kind}<${describeType(type.item)}>`;
+    case "tagged":
+      return `tagged<${quote(type.tag)}, ${describeType(type.item)}>`;
+    case "dict":
+      return `dict<${describeType(type.key)}, ${describeType(type.value)}>`;
+    default: {
+      const parts =
+        "members" in type
+          ? type.members.map((member) => `${quote(member.name)}: ${describeType(member.type)}`)
+          : type.elements.map(describeType);
+      return `${type.kind.split("_")[0]}<${parts.join(", ")}>`;
+    }
+  }
+}
 
 function primitiveFromV3(name: string): LogicalType {
   if (name === "bool") return primitive("boolean");
