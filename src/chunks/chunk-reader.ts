@@ -34,7 +34,7 @@ async function indexOf(id: ChunkId, source: ChunkSource): Promise<ChunkIndex> {
   return index;
 }
 
-export function unreadable(error: unknown, id: ChunkId, path: ByteString): YtError {
+function unreadable(error: unknown, id: ChunkId, path: ByteString): YtError {
   return YtError.from(error).at(`Cannot read chunk ${id} of ${toText(path)}`, {
     chunk_id: id,
     path: toText(path),

@@ -1,4 +1,4 @@
-import { mkdir, open } from "node:fs/promises";
+import { mkdir, open, rename } from "node:fs/promises";
 import { dirname, resolve } from "node:path";
 
 /** Makes the names in a folder durable; syncing a new file does not. */
@@ -18,4 +18,18 @@ export async function makeDurableFolder(folder: string): Promise<void> {
   for (let made = resolve(folder); made !== dirname(first); made = dirname(made)) {
     await syncFolder(dirname(made));
   }
+}
+
+/** After a power cut the file is whole, or as it was. */
+export async function writeDurableFile(file: string, content: string | Uint8Array): Promise<void> {
+  const unfinished = `${file}.new`;
+  const handle = await open(unfinished, "w", 0o600);
+  try {
+    await handle.writeFile(content);
+    await handle.sync();
+  } finally {
+    await handle.close();
+  }
+  await rename(unfinished, file);
+  await syncFolder(dirname(file));
 }

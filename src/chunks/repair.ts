@@ -1,6 +1,6 @@
 // Checking every byte of a chunk's pieces, and bringing the pieces in line with what is wanted.
 import { ByteSink } from "../base/byte-sink.js";
-import { YtError } from "../base/errors.js";
+import { type ErrorData, YtError } from "../base/errors.js";
 import { batchesOf, readBatch, readIndex } from "./block-io.js";
 import type { ByteReader, ChunkId, ChunkSource } from "./chunk-store.js";
 import { Part } from "./erasure-parts.js";
@@ -16,6 +16,8 @@ export interface Inspection {
 
 export interface Repair extends Inspection {
   writtenCount: number;
+  /** Why the pieces could not be put right. */
+  failure?: ErrorData;
 }
 
 /** All the bytes of a chunk, each checked. A run is valid until the next is asked for. */
@@ -57,7 +59,6 @@ export async function inspectChunk(store: RedundantStore, id: ChunkId): Promise<
   return found;
 }
 
-/** Nothing is removed until all that should exist is checked or newly written, and durable. */
 export async function repairChunk(
   store: RedundantStore,
   id: ChunkId,
@@ -65,6 +66,20 @@ export async function repairChunk(
 ): Promise<Repair> {
   const found = await inspectChunk(store, id);
   if (found.loss) return { ...found, writtenCount: 0 };
+  return rewrite(store, id, requisition, found).catch((error) => ({
+    ...found,
+    writtenCount: 0,
+    failure: YtError.from(error).toData(),
+  }));
+}
+
+/** Nothing is removed until all that should exist is checked or newly written, and durable. */
+async function rewrite(
+  store: RedundantStore,
+  id: ChunkId,
+  requisition: Requisition,
+  found: Inspection,
+): Promise<Repair> {
   const { intact, corrupt } = found;
   const { planned, sink } = await store.startPieces(id, requisition, intact, (location, name) =>
     location.replace(name),

@@ -1,20 +1,96 @@
+import { resolve } from "node:path";
 import type { Command } from "commander";
-import { resolveConfig, SETTINGS } from "../server/config.js";
+import { failure } from "../base/errors.js";
+import { type Config, resolveConfig, SETTINGS, type SettingName } from "../server/config.js";
+import type { Target } from "../server/maintenance.js";
+
+const DEFAULT_PROXY = "localhost:8000";
+
+function addSettings(command: Command, names: readonly SettingName[]): Command {
+  for (const name of names) {
+    const { placeholder, help, isRepeated } = SETTINGS[name];
+    const flags = `--${name} <${placeholder}>`;
+    if (isRepeated) command.option(flags, help, (value, earlier: string[] = []) => [...earlier, value]);
+    else command.option(flags, help);
+  }
+  return command.option(
+    "--config <file>",
+    "a JSON file with any of the server's settings; flags win over it",
+  );
+}
+
+function configOf(command: Command): Config {
+  const values = command.opts();
+  const flags = command.options.map((option) => [option.name(), values[option.attributeName()]]);
+  return resolveConfig(Object.fromEntries(flags), values.config);
+}
+
+function addTarget(command: Command): Command {
+  command.option("--proxy <address>", `the running server (default: YT_PROXY, or ${DEFAULT_PROXY})`);
+  command.option("--data <dir>", "the data folder of a stopped server, in place of --proxy");
+  return addSettings(command, ["location"]);
+}
+
+function targetOf(command: Command): Target {
+  const { proxy, data, location, config } = command.opts();
+  if ((data ?? location ?? config) === undefined)
+    return { proxy: proxy ?? (process.env.YT_PROXY || DEFAULT_PROXY) };
+  if (proxy !== undefined)
+    throw failure("--proxy is for a running server, and --data, --location and --config for a stopped one");
+  return { config: configOf(command) };
+}
+
+const print = (line: string): unknown => process.stdout.write(`${line}\n`);
+
+async function serve(_: unknown, command: Command): Promise<void> {
+  const config = configOf(command);
+  const { startServer } = await import("../server/server.js");
+  const starting = startServer(config);
+  const stop = (): void => {
+    // A second signal ends the process at once, which loses nothing that was acknowledged.
+    for (const signal of ["SIGINT", "SIGTERM"]) process.off(signal, stop);
+    starting.then(
+      (server) => server.close().then(() => process.exit(0)),
+      () => {},
+    );
+  };
+  for (const signal of ["SIGINT", "SIGTERM"]) process.on(signal, stop);
+  print(`listening on ${(await starting).url}`);
+}
+
+async function backup(file: string, _: unknown, command: Command): Promise<void> {
+  const maintenance = await import("../server/maintenance.js");
+  const { chunkCount, size } = await maintenance.backup(targetOf(command), file);
+  print(`${file}: ${chunkCount} chunks, ${size} bytes`);
+}
+
+async function restore(file: string, { data }: { data: string }): Promise<void> {
+  const chunkCount = await (await import("../server/restore.js")).restore(file, resolve(data));
+  print(`${data}: ${chunkCount} chunks restored`);
+}
+
+async function check(_: unknown, command: Command): Promise<void> {
+  const maintenance = await import("../server/maintenance.js");
+  const { chunk_count, faults } = await maintenance.check(targetOf(command));
+  for (const { state, chunk_id, paths, problems } of faults) {
+    print(
+      `${state}: chunk ${chunk_id} of ${paths.join(", ") || "a transaction or an operation"}: ${problems.join("; ")}`,
+    );
+  }
+  const lost = faults.filter(({ state }) => state === "lost").length;
+  print(`${chunk_count} chunks checked: ${faults.length - lost} damaged, ${lost} lost`);
+  if (faults.length > 0) process.exitCode = 1;
+}
 
 export function addServerCommands(program: Command): void {
-  const serve = program.command("serve").description("run the server");
-  for (const [name, { placeholder, help }] of Object.entries(SETTINGS))
-    serve.option(`--${name} <${placeholder}>`, help);
-  serve.option("--config <file>", "a JSON file with any of these settings; flags win over it");
-  serve.action(async (values: Record<string, string | undefined>) => {
-    const flags = Object.fromEntries(
-      serve.options.map((option) => [option.name(), values[option.attributeName()]]),
-    );
-    const config = resolveConfig(flags, values.config);
-    const { startServer } = await import("../server/server.js");
-    const server = await startServer(config);
-    for (const signal of ["SIGINT", "SIGTERM"])
-      process.once(signal, () => server.close().then(() => process.exit(0)));
-    process.stdout.write(`listening on ${server.url}\n`);
-  });
+  const add = (usage: string, description: string): Command =>
+    program.command(usage).description(description);
+  addSettings(add("serve", "run the server"), Object.keys(SETTINGS) as SettingName[]).action(serve);
+  addTarget(add("backup <file>", "write all of a server's data, as of one instant, to a new file")).action(
+    backup,
+  );
+  add("restore <file>", "make a data folder from a backup")
+    .requiredOption("--data <dir>", "a new or empty folder")
+    .action(restore);
+  addTarget(add("check", "read and verify every copy and part of every chunk")).action(check);
 }

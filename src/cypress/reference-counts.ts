@@ -8,6 +8,10 @@ export class ReferenceCounts {
     return this.counts.has(id);
   }
 
+  ids(): IterableIterator<string> {
+    return this.counts.keys();
+  }
+
   replace(before: Iterable<string> | undefined, after: Iterable<string> | undefined): void {
     if (before === after) return;
     for (const id of after ?? []) this.counts.set(id, (this.counts.get(id) ?? 0) + 1);

@@ -43,6 +43,10 @@ export class Records<T> {
     return this.items.values();
   }
 
+  entries(): IterableIterator<[string, T]> {
+    return this.items.entries();
+  }
+
   set(key: string, value: T | undefined): void {
     this.log({ records: this as Records<unknown>, key, before: this.items.get(key) });
     this.restore(key, value);
@@ -76,6 +80,7 @@ export class StateMachine {
   /** Counts mutations. */
   revision = 0;
   private readonly kinds: Records<unknown>[] = [];
+  private readonly starters: (() => void)[] = [];
   private readonly finishers: (() => void)[] = [];
   private readonly changes: Change[] = [];
   private readonly effects: (() => void)[] = [];
@@ -84,6 +89,7 @@ export class StateMachine {
   /** The commit that will carry `dirty`, or else the last one. */
   private lastCommit: Promise<void> = Promise.resolve();
   private stopReason: YtError | undefined;
+  private readOnlyReason: YtError | undefined;
 
   /** After `onFailure` this state may be ahead of the store's, and must be loaded anew. */
   constructor(
@@ -101,6 +107,11 @@ export class StateMachine {
     return records;
   }
 
+  /** Runs before every mutation, and changes no records. */
+  beforeStart(starter: () => void): void {
+    this.starters.push(starter);
+  }
+
   /** Runs at the end of every mutation, as part of it. */
   beforeEnd(finisher: () => void): void {
     this.finishers.push(finisher);
@@ -113,6 +124,27 @@ export class StateMachine {
 
   get isStopped(): boolean {
     return this.stopReason !== undefined;
+  }
+
+  /**
+   * Call before `load`. What the start changes stays in memory, the store is never written, and later
+   * mutations fail with `reason`.
+   */
+  makeReadOnly(reason: YtError): void {
+    this.readOnlyReason = reason;
+  }
+
+  get isReadOnly(): boolean {
+    return this.readOnlyReason !== undefined;
+  }
+
+  /** Every record as of now, by its key in the store. Values never change, so the result stays true. */
+  snapshot(): [string, unknown][] {
+    const all: [string, unknown][] = [[HEADER_KEY, this.header()]];
+    for (const records of this.kinds) {
+      for (const [key, value] of records.entries()) all.push([records.prefix + key, value]);
+    }
+    return all;
   }
 
   /** Returns whether the store was empty. */
@@ -137,12 +169,14 @@ export class StateMachine {
   /** Makes the new epoch durable with the next commit, even if nothing else has changed. */
   beginEpoch(): void {
     this.markDirty(HEADER_KEY, undefined);
+    this.stopReason ??= this.readOnlyReason;
   }
 
   /** A call inside another is a savepoint: if it throws, only its own changes are undone. */
   mutate<T>(body: () => T): T {
     if (this.stopReason) throw this.stopReason;
     const [changesBefore, effectsBefore] = [this.changes.length, this.effects.length];
+    if (this.depth === 0) for (const start of this.starters) start();
     if (this.depth++ === 0) this.revision++;
     let result: T;
     try {
@@ -176,7 +210,12 @@ export class StateMachine {
     await this.lastCommit.catch(() => {});
   }
 
+  private header(): Header {
+    return { version: METADATA_FORMAT_VERSION, epoch: this.epoch, revision: this.revision };
+  }
+
   private markDirty(key: string, value: unknown): void {
+    if (this.isReadOnly) return;
     if (this.dirty.size === 0) {
       this.lastCommit = this.lastCommit.then(() => this.commit());
       this.lastCommit.catch(() => {});
@@ -185,9 +224,9 @@ export class StateMachine {
   }
 
   private async commit(): Promise<void> {
-    const { dirty, epoch, revision } = this;
+    const { dirty } = this;
     this.dirty = new Map();
-    dirty.set(HEADER_KEY, { version: METADATA_FORMAT_VERSION, epoch, revision } satisfies Header);
+    dirty.set(HEADER_KEY, this.header());
     try {
       const batch: Batch = new Map();
       for (const [key, value] of dirty) batch.set(key, value === undefined ? undefined : encodePlain(value));

@@ -1,6 +1,7 @@
 // The attributes that say how a table or a file keeps its chunks, and who pays for them.
 import { type ByteString, quote } from "../base/bytes.js";
 import { failure } from "../base/errors.js";
+import type { Guid } from "../base/guid.js";
 import type { Charge } from "../chunks/chunk-ref.js";
 import { DEFAULT_MEDIUM } from "../chunks/chunk-store.js";
 import type { StorageOptions } from "../chunks/chunk-writer.js";
@@ -36,11 +37,16 @@ export function noSuchAccount(name: ByteString): Error {
   return failure(`No such account ${quote(name)}; //sys/accounts lists them`);
 }
 
+export function accountsNodeId({ versions }: Master): Guid | undefined {
+  const sys = versions.child(undefined, ROOT_ID, "sys");
+  return sys && versions.child(undefined, sys, "accounts");
+}
+
 function accountName(master: Master): Shape<ByteString> {
   return mapped(string, (name) => {
-    const child = (parent: string | undefined, key: ByteString): string | undefined =>
-      parent && master.versions.child(undefined, parent, key);
-    if (BUILT_IN_ACCOUNTS.includes(name) || ["sys", "accounts", name].reduce(child, ROOT_ID)) return name;
+    const parent = accountsNodeId(master);
+    if (BUILT_IN_ACCOUNTS.includes(name) || (parent && master.versions.child(undefined, parent, name)))
+      return name;
     throw noSuchAccount(name);
   });
 }
@@ -99,8 +105,9 @@ export function accountOf(node: Node): ByteString {
   return (node.attributes.get("account") as ByteString | undefined) ?? BuiltInAccount.System;
 }
 
-/** Of a table or a file. */
 export function chargeOf(node: Node): Charge {
+  // On any other node these names are for its children, or the user's own.
+  if (!node.content.data) return { account: accountOf(node), medium: DEFAULT_MEDIUM, replicationFactor: 1 };
   return {
     account: accountOf(node),
     medium: (node.attributes.get("primary_medium") as string | undefined) ?? DEFAULT_MEDIUM,

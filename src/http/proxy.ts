@@ -14,16 +14,35 @@ import { HttpError } from "./http-error.js";
 import { JSON_FORMAT } from "./parameters.js";
 import { Reply } from "./reply.js";
 
+/** A request that has been answered. */
+export interface ServedRequest {
+  /** The reply's X-YT-Request-Id. */
+  id: string;
+  /** The client's own id for it. */
+  correlationId: string | undefined;
+  path: string;
+  command?: string;
+  error?: YtError;
+  durationMs: number;
+}
+
+export type Route = (request: IncomingMessage, reply: Reply) => Promise<void>;
+
 export interface ProxyOptions {
   /** Throws, or waits, while there is no master. */
   services(): Services | Promise<Services>;
-  onRequestError(error: YtError, request: { id: string; path: string }): void;
+  /** By path, what the server has besides the protocol. The door guards these too. */
+  routes: ReadonlyMap<string, Route>;
+  onStart(): void;
+  onEnd(request: ServedRequest): void;
 }
 
 /** A whole spec may come in headers. */
 const HEADER_BYTES_MAX = 16 * MiB;
 /** A stalled transfer holds a lock or chunks, and is dropped after this. */
 const IDLE_TIMEOUT_MS = 10 * 60_000;
+
+const CORRELATION_ID_LENGTH_MAX = 100;
 
 const API_ROUTE = /^\/api\/v([34])(?:\/([^/]*))?$/;
 
@@ -41,9 +60,10 @@ async function route(
   options: ProxyOptions,
   request: IncomingMessage,
   reply: Reply,
-  path: string,
+  served: ServedRequest,
   query: string,
 ): Promise<void> {
+  const { path } = served;
   const host = admit(request);
   const user = "root";
   const api = API_ROUTE.exec(path);
@@ -53,8 +73,11 @@ async function route(
     const command = findCommand(version, api[2]);
     if (!command)
       throw new HttpError(404, `Unknown command ${quote(api[2])}; /api/v${version} lists the known ones`);
+    served.command = command.name;
     return serveCommand(await options.services(), { command, version, query, user, host }, request, reply);
   }
+  const own = options.routes.get(path);
+  if (own) return own(request, reply);
   switch (path.replace(/\/$/, "")) {
     case "/api":
       return sendJson(reply, ["v3", "v4"]);
@@ -81,17 +104,27 @@ async function handle(
   const url = request.url ?? "";
   const mark = url.includes("?") ? url.indexOf("?") : url.length;
   const path = url.slice(0, mark);
+  const correlationId = request.headers["x-yt-correlation-id"]
+    ?.toString()
+    .slice(0, CORRELATION_ID_LENGTH_MAX);
+  const served: ServedRequest = { id, correlationId, path, durationMs: 0 };
+  const startTime = performance.now();
+  options.onStart();
   const reply = new Reply(response);
   reply.setHeader("X-YT-Request-Id", id);
   reply.setHeader("X-Content-Type-Options", "nosniff");
   try {
-    await route(options, request, reply, path, url.slice(mark + 1));
+    await route(options, request, reply, served, url.slice(mark + 1));
   } catch (thrown) {
     const error = YtError.from(thrown);
     discardBody(request);
-    options.onRequestError(error, { id, path });
+    served.error = error;
     await reply.fail(error).catch(() => response.destroy());
   }
+  // A reply is done only when its last bytes have left.
+  if (!response.destroyed) await new Promise((resolve) => response.once("close", resolve));
+  served.durationMs = performance.now() - startTime;
+  options.onEnd(served);
 }
 
 export function createProxy(options: ProxyOptions): Server {

@@ -1,6 +1,8 @@
 import { createRequire } from "node:module";
 import type { RootDatabase } from "lmdb";
-import { YtError } from "../base/errors.js";
+import { asBuffer } from "../base/bytes.js";
+import { checksum } from "../base/checksum.js";
+import { failure, YtError } from "../base/errors.js";
 import type { Batch, MetaStore } from "./metastore.js";
 
 export type Environment = RootDatabase<Uint8Array, Uint8Array>;
@@ -18,6 +20,21 @@ async function causeOf(error: unknown): Promise<unknown> {
   return (await cause?.catch((inner: unknown) => inner)) ?? error;
 }
 
+// LMDB has no checksums of its own, so a value is stored as | bytes | u32 crc32 of the key and the bytes |.
+const CRC_BYTES = 4;
+
+function sealed(key: Buffer, value: Uint8Array): Buffer {
+  const stored = Buffer.concat([value], value.length + CRC_BYTES);
+  stored.writeUInt32LE(checksum(value, checksum(key)), value.length);
+  return stored;
+}
+
+function unsealed(key: Uint8Array, stored: Uint8Array): Uint8Array | undefined {
+  if (stored.length < CRC_BYTES) return undefined;
+  const value = stored.subarray(0, stored.length - CRC_BYTES);
+  return checksum(value, checksum(key)) === asBuffer(stored).readUInt32LE(value.length) ? value : undefined;
+}
+
 export class LmdbStore implements MetaStore {
   private readonly environment: Environment;
 
@@ -27,16 +44,23 @@ export class LmdbStore implements MetaStore {
 
   async scan(prefix: string, visit: (key: string, value: Uint8Array) => void): Promise<void> {
     const range = { start: Buffer.from(prefix || "\0"), end: Buffer.from(`${prefix}\xff`, "latin1") };
-    for (const { key, value } of this.environment.getRange(range)) visit(Buffer.from(key).toString(), value);
+    for (const { key, value: stored } of this.environment.getRange(range)) {
+      const name = asBuffer(key).toString();
+      const value = unsealed(key, stored);
+      if (!value)
+        throw failure(`The record ${JSON.stringify(name)} in ${this.file} is corrupt; restore a backup`);
+      visit(name, value);
+    }
   }
 
   async commit(batch: Batch): Promise<void> {
     const { environment } = this;
     try {
       await environment.batch(() => {
-        for (const [key, value] of batch) {
-          if (value === undefined) environment.remove(Buffer.from(key));
-          else environment.put(Buffer.from(key), value);
+        for (const [name, value] of batch) {
+          const key = Buffer.from(name);
+          if (value === undefined) environment.remove(key);
+          else environment.put(key, sealed(key, value));
         }
       });
       await environment.flushed;

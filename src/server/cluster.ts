@@ -1,7 +1,17 @@
-import { openChunkStore } from "../chunks/open-store.js";
+import { BroadcastChannel } from "node:worker_threads";
+import { toText } from "../base/bytes.js";
+import type { YtError } from "../base/errors.js";
+import { damageChannelName, openChunkStore } from "../chunks/open-store.js";
+import type { RedundantStore } from "../chunks/redundant-store.js";
 import type { Services } from "../commands/command.js";
+import { Accounts } from "../cypress/accounts/accounts.js";
+import { Ledger } from "../cypress/accounts/ledger.js";
+import { registerUsageAttributes } from "../cypress/accounts/usage-attributes.js";
 import { Master } from "../cypress/master.js";
+import { ownersOf, registerRedundancy } from "../cypress/redundancy.js";
+import { Scrubber } from "../cypress/scrubber.js";
 import { WorkerPool } from "../jobs/threads/worker-pool.js";
+import { ChunkMerger } from "../merger/merger.js";
 import { Scheduler } from "../scheduler/scheduler.js";
 import type { Config } from "./config.js";
 import type { DataFolder } from "./data-folder.js";
@@ -10,29 +20,88 @@ import type { Log } from "./log.js";
 /** One life of the master and of all that stands on it. After a failed commit a new one is opened. */
 export interface Cluster {
   services: Services;
+  store: RedundantStore;
+  accounts: Accounts;
+  merger: ChunkMerger;
+  scrubber: Scrubber;
   close(): Promise<void>;
+}
+
+export interface ClusterOptions {
+  onFailure(error: Error): void;
+  /** If given, nothing is written and no work is started, and this is what a change fails with. */
+  readOnlyReason?: YtError;
+  /** Faults and a quicker clock enter here in tests. */
+  overrides?: { store: RedundantStore; workers: WorkerPool; mergeDelayMs: number };
 }
 
 export async function openCluster(
   config: Config,
-  { metastore, chunks, scratchFolder }: DataFolder,
+  { metastore, chunks, scratchFolder, maintain }: DataFolder,
   log: Log,
-  onFailure: (error: Error) => void,
+  { onFailure, readOnlyReason, overrides }: ClusterOptions,
 ): Promise<Cluster> {
   const { threads, memory } = config;
   const onError = (err: unknown): void => log.error({ err }, "Background work failed");
-  const childrenMax = config["max-children"];
-  const master = new Master({ metastore, chunks: openChunkStore(chunks), childrenMax, onFailure, onError });
-  const workers = new WorkerPool(threads, () => ({ chunks, scratchFolder, epoch: master.state.epoch }));
+  const store = overrides?.store ?? openChunkStore(chunks);
+  const master = new Master({
+    metastore,
+    chunks: store,
+    childrenMax: config["max-children"],
+    onFailure,
+    onError,
+  });
+  const workers =
+    overrides?.workers ??
+    new WorkerPool(threads, () => ({ chunks, scratchFolder, epoch: master.state.epoch }));
+  const ledger = new Ledger(master);
+  const accounts = new Accounts(master, ledger);
+  const merger = new ChunkMerger(master, accounts, { workers, onError, delayMs: overrides?.mergeDelayMs });
+  const scrubber = new Scrubber(master, ledger, {
+    store,
+    workers,
+    periodMs: config["scrub-period"],
+    beforeSurvey: () => maintain().catch(onError),
+    onRepair: (id, pieces) => log.info({ chunk_id: id, pieces }, "Wrote missing pieces of a chunk"),
+    onLosses(problems) {
+      const pathsOf = ownersOf(master, new Set(problems.keys()));
+      for (const [id, problem] of problems)
+        log.error({ chunk_id: id, paths: pathsOf(id).map(toText), problem }, "A chunk is lost");
+    },
+    onError,
+  });
+  registerUsageAttributes(master, accounts);
+  registerRedundancy(master, ledger, scrubber, store);
   const scheduler = new Scheduler(master, { workers, executor: workers, threads, memory, onError });
-  await master.open();
-  scheduler.revive();
+
+  if (readOnlyReason) master.state.makeReadOnly(readOnlyReason);
+  try {
+    await master.open();
+  } catch (error) {
+    await master.close();
+    throw error;
+  }
+  const damageReports = new BroadcastChannel(damageChannelName(chunks)).unref();
+  damageReports.onmessage = (message) => scrubber.suspect((message as { data: string }).data);
+  if (!readOnlyReason) {
+    scheduler.revive();
+    merger.start();
+    scrubber.start();
+  }
   return {
     services: { master, scheduler, workers },
+    store,
+    accounts,
+    merger,
+    scrubber,
     async close() {
+      damageReports.close();
       await master.state.stop();
+      // These two end when their tasks do, which is at the latest when the threads are stopped.
+      const background = Promise.all([merger.close(), scrubber.close()]);
       await scheduler.close();
       await workers.close();
+      await background;
       await master.close();
     },
   };

@@ -4,11 +4,14 @@ import { dirname, resolve } from "node:path";
 import { clamp } from "../base/collections.js";
 import { failure, YtError } from "../base/errors.js";
 import { CHILDREN_DEFAULT_MAX, GiB, MiB } from "../base/limits.js";
+import { DEFAULT_MEDIUM } from "../chunks/chunk-store.js";
 
 /** One setting: a flag of `serve`, and a key of its configuration file. */
 interface Setting<T> {
   placeholder: string;
   help: string;
+  /** The flag may be given several times, and the key takes a list. */
+  isRepeated?: true;
   /** `folder` is what a relative path counts from. */
   parse(value: unknown, folder: string): T;
   fallback(): T;
@@ -40,6 +43,29 @@ function memorySize(value: unknown): number {
   const bytes = parseSize(value);
   if (bytes < MEMORY_BYTES_MIN) throw failure(`expected at least 16M, got ${JSON.stringify(value)}`);
   return bytes;
+}
+
+const UNIT_MS = { ms: 1, s: 1000, m: 60_000, h: 3_600_000, d: 86_400_000 };
+/** A timer cannot wait much longer. */
+const PERIOD_MS_MAX = 24 * UNIT_MS.d;
+
+function period(value: unknown): number {
+  const match = /^(\d+)(ms|[smhd])$/.exec(String(value));
+  const ms = match ? Number(match[1]) * UNIT_MS[match[2] as keyof typeof UNIT_MS] : 0;
+  if (ms > 0 && ms <= PERIOD_MS_MAX) return ms;
+  throw failure(`expected a time such as 30s, 12h or 7d, at most 24d, got ${JSON.stringify(value)}`);
+}
+
+export interface LocationSetting {
+  folder: string;
+  medium: string;
+}
+
+function locations(value: unknown, folder: string): LocationSetting[] {
+  return [value].flat().map((each) => {
+    const [, medium = DEFAULT_MEDIUM, path] = /^(?:([\w-]+)=)?(.*)$/s.exec(text(each)) as string[];
+    return { folder: resolve(folder, text(path)), medium };
+  });
 }
 
 function setting<T>(definition: Setting<T>): Setting<T> {
@@ -77,6 +103,19 @@ export const SETTINGS = {
     help: "worker threads, and user jobs that run at once (default: the number of cores)",
     parse: wholeNumber(1, 1024),
     fallback: availableParallelism,
+  }),
+  location: setting({
+    placeholder: "dir",
+    help: "a folder for chunks, once for each disk; MEDIUM=DIR puts it in a medium (default: in the data folder)",
+    isRepeated: true,
+    parse: locations,
+    fallback: () => [],
+  }),
+  "scrub-period": setting({
+    placeholder: "time",
+    help: "the longest pause between two background readings of all chunks (default: 1d)",
+    parse: period,
+    fallback: () => UNIT_MS.d,
   }),
   "max-children": setting({
     placeholder: "n",

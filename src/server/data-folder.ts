@@ -1,40 +1,60 @@
+import { existsSync } from "node:fs";
 import { rm } from "node:fs/promises";
 import { join } from "node:path";
-import { systemCode, YtError } from "../base/errors.js";
+import { failure, systemCode, YtError } from "../base/errors.js";
 import { makeDurableFolder, syncFolder } from "../chunks/durable-files.js";
 import type { ChunkStoreConfig } from "../chunks/open-store.js";
 import { lockFolder } from "../metastore/folder-lock.js";
 import { LmdbStore } from "../metastore/lmdb-store.js";
 import type { MetaStore } from "../metastore/metastore.js";
+import type { Config } from "./config.js";
+import { CHUNKS_FOLDER, Locations, METADATA_FILE } from "./locations.js";
+import type { Log } from "./log.js";
+import { StoreWithReserve } from "./reserve.js";
+
+/** Present from the first byte of a restore to its last. */
+export const RESTORING_FILE = "restore-unfinished";
 
 /** The stores of an embedded server, held by this process alone until `close`. */
 export interface DataFolder {
   metastore: MetaStore;
   chunks: ChunkStoreConfig;
   scratchFolder: string;
+  /** Puts back what a full or a replaced disk took away. */
+  maintain(): Promise<void>;
   close(): Promise<void>;
 }
 
-export async function openDataFolder(folder: string): Promise<DataFolder> {
-  const chunks: ChunkStoreConfig = {
-    locations: [{ kind: "directory", folder: join(folder, "chunks"), medium: "default" }],
-  };
+export async function openDataFolder({ data: folder, location }: Config, log: Log): Promise<DataFolder> {
   const scratchFolder = join(folder, "scratch");
+  if (existsSync(join(folder, RESTORING_FILE))) {
+    throw failure(
+      `A restore into ${folder} has not finished; if it was stopped, empty the folder and restore again`,
+    );
+  }
   try {
-    await makeDurableFolder(chunks.locations[0].folder);
+    await makeDurableFolder(join(folder, CHUNKS_FOLDER));
   } catch (error) {
     throw systemCode(error) ? YtError.from(error).at(`Cannot use ${folder} as the data folder`) : error;
   }
   const lock = await lockFolder(folder);
   try {
-    const metastore = new LmdbStore(join(folder, "metadata.mdb"));
+    const locations = await Locations.open(folder, location, log);
     // What a job made impossible to remove must not keep the server from starting.
-    await Promise.all([
-      syncFolder(folder),
-      rm(scratchFolder, { recursive: true, force: true }).catch(() => {}),
-    ]);
-    const close = (): Promise<void> => metastore.close().then(lock.release);
-    return { metastore, chunks, scratchFolder, close };
+    const clearing = rm(scratchFolder, { recursive: true, force: true }).catch(() => {});
+    const metastore = new StoreWithReserve(
+      new LmdbStore(join(folder, METADATA_FILE)),
+      join(folder, "reserve"),
+      () => log.warn({ folder }, "The metadata could not be written, and its reserve of space is now in use"),
+    );
+    await Promise.all([syncFolder(folder), clearing, locations.maintain()]);
+    return {
+      metastore,
+      chunks: locations.config,
+      scratchFolder,
+      maintain: () => locations.maintain().then(() => metastore.replenish()),
+      close: () => metastore.close().then(lock.release),
+    };
   } catch (error) {
     await lock.release();
     throw error;

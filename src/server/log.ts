@@ -1,7 +1,10 @@
 import { createRequire } from "node:module";
 import type { Logger } from "pino";
+import { MiB } from "../base/limits.js";
 
 const LEVELS = ["debug", "info", "warn", "error"] as const;
+
+const UNWRITTEN_BYTES_MAX = 1 * MiB;
 
 export type Log = Record<(typeof LEVELS)[number], (fields: object, message: string) => void>;
 
@@ -10,7 +13,10 @@ export function createLog(level: string): Log {
   let logger: Logger | undefined;
   const load = (): Logger => {
     const pino: typeof import("pino") = createRequire(import.meta.url)("pino");
-    return pino({ level, base: undefined }, pino.destination({ dest: 2, sync: true }));
+    const destination = pino.destination({ dest: 2, sync: true, maxLength: UNWRITTEN_BYTES_MAX });
+    // The log may be on the disk that is full, and that must not end the server.
+    destination.on("error", () => {});
+    return pino({ level, base: undefined, formatters: { level: (name) => ({ level: name }) } }, destination);
   };
   const threshold = level === "silent" ? LEVELS.length : LEVELS.indexOf(level as keyof Log);
   const methods = LEVELS.map((name, rank) => [

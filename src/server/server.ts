@@ -1,69 +1,68 @@
 import { once } from "node:events";
 import type { Server as HttpServer } from "node:http";
-import { type AddressInfo, isIPv6 } from "node:net";
-import { setTimeout } from "node:timers/promises";
+import { type AddressInfo, isIPv6, Server as NetServer } from "node:net";
+import { setTimeout as sleep } from "node:timers/promises";
 import { Code, failure, systemCode, YtError } from "../base/errors.js";
-import type { Services } from "../commands/command.js";
-import { isLoopback } from "../http/door.js";
-import { createProxy } from "../http/proxy.js";
-import { type Cluster, openCluster } from "./cluster.js";
+import { isLoopback, refuseBrowserGet } from "../http/door.js";
+import { createProxy, type Route, type ServedRequest } from "../http/proxy.js";
+import { ClusterKeeper } from "./cluster-keeper.js";
 import type { Config } from "./config.js";
-import { type DataFolder, openDataFolder } from "./data-folder.js";
+import { openDataFolder } from "./data-folder.js";
 import { createLog, type Log } from "./log.js";
+import { Metrics } from "./metrics.js";
+import { STREAMS } from "./streams.js";
 
-const RELOAD_PAUSE_MS = 1000;
+/** How long a stop waits for the requests that have begun. Docker kills after ten seconds. */
+const GRACE_MS = 5000;
+const GRACE_POLL_MS = 10;
+const SLOW_REQUEST_MS = 1000;
+const LOGGED_PATH_LENGTH_MAX = 200;
 
 export interface Server {
   /** `http://HOST:PORT` */
   url: string;
+  /** Lets the requests that have begun finish, for a while. Running operations go on at the next start. */
   close(): Promise<void>;
 }
 
-/** Keeps a cluster open: when a commit fails, the master's memory is ahead of its store, and is loaded anew. */
-class ClusterKeeper {
-  private cluster: Cluster | undefined;
-  private reloading: Promise<void> = Promise.resolve();
-  private problem = "The server is stopping";
-  private isClosed = false;
+function levelOf({ error, durationMs }: ServedRequest): keyof Log {
+  if (error?.cause) return "warn";
+  // Clients probe for nodes all the time.
+  const isNotable = error ? error.code !== Code.ResolveError : durationMs >= SLOW_REQUEST_MS;
+  return isNotable ? "info" : "debug";
+}
 
-  constructor(
-    private readonly config: Config,
-    private readonly folder: DataFolder,
-    private readonly log: Log,
-  ) {}
+function logRequest(log: Log, served: ServedRequest): void {
+  const { id, correlationId, path, command, error, durationMs } = served;
+  const fields = {
+    request_id: id,
+    correlation_id: correlationId,
+    path: path.slice(0, LOGGED_PATH_LENGTH_MAX),
+    command,
+    duration_ms: Math.round(durationMs),
+    code: error?.code,
+    error: error?.message,
+    stack: error?.cause instanceof Error ? error.cause.stack : error?.cause,
+  };
+  log[levelOf(served)](fields, error ? "Request failed" : "Request served");
+}
 
-  async open(): Promise<void> {
-    this.cluster = await openCluster(this.config, this.folder, this.log, (error) => {
-      const failed = this.cluster;
-      this.cluster = undefined;
-      if (failed) this.reloading = this.reload(failed, error);
+function ownRoutes(keeper: ClusterKeeper, metrics: Metrics): Map<string, Route> {
+  const routes = new Map<string, Route>();
+  routes.set("/metrics", async (_, reply) => {
+    const { type, text } = await metrics.render(await keeper.current(), keeper.reloadCount);
+    reply.setHeader("Content-Type", type);
+    await reply.end(Buffer.from(text));
+  });
+  for (const [path, { type, load }] of Object.entries(STREAMS)) {
+    routes.set(path, async (request, reply) => {
+      refuseBrowserGet(request);
+      reply.setHeader("Content-Type", type);
+      await (await load())(await keeper.current(), reply.write);
+      await reply.end();
     });
   }
-
-  services(): Services {
-    if (!this.cluster) throw new YtError(Code.Unavailable, this.problem);
-    return this.cluster.services;
-  }
-
-  async close(): Promise<void> {
-    this.isClosed = true;
-    await this.reloading;
-    const { cluster } = this;
-    this.cluster = undefined;
-    await cluster?.close();
-  }
-
-  private async reload(failed: Cluster, error: Error): Promise<void> {
-    this.problem = error.message;
-    this.log.error({ err: error }, "The master stopped, and will load its state anew");
-    await failed.close();
-    while (!this.isClosed && !this.cluster) {
-      await this.open().catch(async (err) => {
-        this.log.error({ err }, "The master could not start");
-        await setTimeout(RELOAD_PAUSE_MS);
-      });
-    }
-  }
+  return routes;
 }
 
 async function listen(proxy: HttpServer, { host, port }: Config): Promise<string> {
@@ -85,25 +84,42 @@ export async function startServer(config: Config): Promise<Server> {
     );
   }
   const log = createLog(config["log-level"]);
-  const folder = await openDataFolder(config.data);
+  const folder = await openDataFolder(config, log);
   const keeper = new ClusterKeeper(config, folder, log);
-  let opening: Promise<void> | undefined;
+  const metrics = new Metrics();
+  let activeCount = 0;
+  let closing: Promise<void> | undefined;
   const proxy = createProxy({
-    services: () => (opening ? opening.then(() => keeper.services()) : keeper.services()),
-    onRequestError: (err, request) => log[err.cause ? "warn" : "debug"]({ err, request }, "Request failed"),
+    async services() {
+      if (closing) throw new YtError(Code.Unavailable, "The server is stopping");
+      return (await keeper.current()).services;
+    },
+    routes: ownRoutes(keeper, metrics),
+    onStart: () => activeCount++,
+    onEnd(served) {
+      activeCount--;
+      metrics.count(served);
+      logRequest(log, served);
+    },
   });
-  const close = async (): Promise<void> => {
-    proxy.close();
+  const stop = async (): Promise<void> => {
+    // Closing an HTTP server drops connections whose last reply is still on its way; this only stops listening.
+    NetServer.prototype.close.call(proxy);
+    const deadline = Date.now() + GRACE_MS;
+    while (activeCount > 0 && Date.now() < deadline) await sleep(GRACE_POLL_MS);
     await keeper.close();
+    proxy.close();
     proxy.closeAllConnections();
     await folder.close();
+  };
+  const close = (): Promise<void> => {
+    closing ??= stop();
+    return closing;
   };
   try {
     // The port comes first: no job may start in a server that is about to give up.
     const url = await listen(proxy, config);
-    opening = keeper.open();
-    await opening;
-    opening = undefined;
+    await keeper.start();
     return { url, close };
   } catch (error) {
     await close();

@@ -1,0 +1,32 @@
+import { toText } from "../base/bytes.js";
+import { YtError } from "../base/errors.js";
+import { encodePlain } from "../base/plain-data.js";
+import { ownersOf } from "../cypress/redundancy.js";
+import { ArchiveWriter, FrameKind } from "./archive.js";
+import type { Cluster } from "./cluster.js";
+
+/** The state at one instant. Writes go on meanwhile; the chunks that they free are kept until the end. */
+export function writeBackup(
+  { services: { master, workers } }: Cluster,
+  send: (bytes: Uint8Array) => Promise<void>,
+): Promise<void> {
+  const records = master.state.snapshot();
+  return master.collector.holdingAll(async (ids) => {
+    await master.state.durable();
+    const archive = new ArchiveWriter(send);
+    for (const [key, value] of records) {
+      await archive.write(FrameKind.Record, Buffer.concat([Buffer.from(`${key}\0`), encodePlain(value)]));
+    }
+    for (const id of ids) {
+      await archive.write(FrameKind.Chunk, Buffer.from(id));
+      try {
+        await workers.call("exportChunk", id, { output: (bytes) => archive.write(FrameKind.Bytes, bytes) });
+      } catch (error) {
+        const paths = ownersOf(master, new Set([id]))(id).map(toText);
+        const owners = paths.length > 0 ? paths.join(", ") : "a transaction or an operation";
+        throw YtError.from(error).at(`Cannot back up chunk ${id} of ${owners}`, { chunk_id: id, paths });
+      }
+    }
+    await archive.write(FrameKind.End);
+  });
+}

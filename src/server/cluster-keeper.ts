@@ -1,0 +1,112 @@
+import { setTimeout as sleep } from "node:timers/promises";
+import { Code, failure, YtError } from "../base/errors.js";
+import { KiB } from "../base/limits.js";
+import { type Cluster, openCluster } from "./cluster.js";
+import type { Config } from "./config.js";
+import type { DataFolder } from "./data-folder.js";
+import type { Log } from "./log.js";
+
+const RETRY_MS = 1000;
+/** Well over what a usual commit needs, or a nearly full disk would be taken for a working one again and again. */
+const PROBE_BYTES = 128 * KiB;
+const PROBE_KEY = "probe";
+
+/**
+ * Keeps a cluster open. When a commit fails, the master's memory is ahead of its store, and is loaded
+ * anew. For as long as the store takes no writes, a read-only master serves what it has.
+ */
+export class ClusterKeeper {
+  reloadCount = 0;
+  private cluster: Cluster | undefined;
+  /** Requests wait for this while there is no cluster. */
+  private opening: Promise<void> = Promise.resolve();
+  private recovering: Promise<void> = Promise.resolve();
+  private problem = "The server is starting";
+  private readonly closing = new AbortController();
+
+  constructor(
+    private readonly config: Config,
+    private readonly folder: DataFolder,
+    private readonly log: Log,
+  ) {}
+
+  async start(): Promise<void> {
+    this.opening = this.open().catch(async (error) => {
+      // The first commit failed. Any other fault is no passing one.
+      if (!(error instanceof YtError) || error.code !== Code.Unavailable) throw error;
+      await this.open(error);
+      this.recovering = this.recover();
+    });
+    await this.opening;
+  }
+
+  async current(): Promise<Cluster> {
+    if (!this.cluster) await this.opening;
+    if (!this.cluster) throw new YtError(Code.Unavailable, this.problem);
+    return this.cluster;
+  }
+
+  async close(): Promise<void> {
+    this.closing.abort();
+    await this.opening.catch(() => {});
+    await this.recovering;
+    this.problem = "The server is stopping";
+    await this.closeCluster();
+  }
+
+  private async closeCluster(): Promise<void> {
+    const { cluster } = this;
+    this.cluster = undefined;
+    await cluster?.close();
+  }
+
+  private async open(writeFailure?: Error): Promise<void> {
+    const onFailure = (error: Error): void => {
+      if (!this.cluster || this.closing.signal.aborted) return;
+      this.problem = error.message;
+      this.log.error({ err: error }, "The master stopped, and will load its state anew");
+      this.opening = this.reopen();
+      this.recovering = this.recovering.then(() => this.recover());
+    };
+    // Not "unavailable", which clients retry for minutes: this lasts until someone frees space.
+    const readOnlyReason =
+      writeFailure &&
+      failure(`The server is read-only until its metadata can be written: ${writeFailure.message}`);
+    this.cluster = await openCluster(this.config, this.folder, this.log, { onFailure, readOnlyReason });
+    if (writeFailure)
+      this.log.error({ err: writeFailure }, "The server is read-only until its metadata can be written");
+  }
+
+  /** Why the store takes no writes, if it does not. */
+  private async probe(): Promise<Error | undefined> {
+    try {
+      for (const value of [new Uint8Array(PROBE_BYTES), undefined])
+        await this.folder.metastore.commit(new Map([[PROBE_KEY, value]]));
+      return undefined;
+    } catch (error) {
+      return YtError.from(error);
+    }
+  }
+
+  private async reopen(): Promise<void> {
+    this.reloadCount++;
+    try {
+      await this.closeCluster();
+      await this.open(await this.probe());
+    } catch (err) {
+      this.log.error({ err }, "The master could not start");
+    }
+  }
+
+  /** Ends when a master that can write is running. */
+  private async recover(): Promise<void> {
+    const { signal } = this.closing;
+    for (;;) {
+      await this.opening;
+      if (this.cluster && !this.cluster.services.master.state.isReadOnly) return;
+      await sleep(RETRY_MS, undefined, { signal }).catch(() => {});
+      if (signal.aborted) return;
+      if (!this.cluster || !(await this.probe())) this.opening = this.reopen();
+    }
+  }
+}

@@ -1,0 +1,105 @@
+// `tsaurus backup` and `tsaurus check`, of a running server or of a data folder that none is using.
+import { once } from "node:events";
+import { existsSync } from "node:fs";
+import { open, rename, rm } from "node:fs/promises";
+import { type IncomingMessage, request } from "node:http";
+import { dirname, join } from "node:path";
+import { text } from "node:stream/consumers";
+import { failure, systemCode, YtError } from "../base/errors.js";
+import { syncFolder } from "../chunks/durable-files.js";
+import { ArchiveReader, FrameKind } from "./archive.js";
+import type { CheckReport } from "./check.js";
+import type { Config } from "./config.js";
+
+export type Target = { proxy: string } | { config: Config };
+
+type Route = "/backup" | "/check";
+type Receiver = (bytes: Uint8Array) => Promise<void>;
+
+function messageOf(error: string): string {
+  try {
+    return JSON.parse(error).message ?? error;
+  } catch {
+    return error;
+  }
+}
+
+async function fromServer(proxy: string, route: Route, receive: Receiver): Promise<void> {
+  const address = proxy.includes("://") ? proxy : `http://${proxy}`;
+  if (!URL.canParse(address))
+    throw failure(`${JSON.stringify(proxy)} is not an address such as localhost:8000`);
+  let response: IncomingMessage;
+  try {
+    [response] = await once(request(new URL(route, address), { method: "POST" }).end(), "response");
+  } catch (error) {
+    throw failure(`Cannot reach a server at ${proxy} (${systemCode(error)}); for a stopped one, give --data`);
+  }
+  if (response.statusCode !== 200) throw failure(`${proxy} refused: ${messageOf(await text(response))}`);
+  try {
+    for await (const bytes of response) await receive(bytes);
+  } catch (error) {
+    throw systemCode(error) === "ECONNRESET" ? failure(`${proxy} closed the connection early`) : error;
+  }
+  const error = response.trailers["x-yt-error"];
+  if (error) throw failure(messageOf(error));
+}
+
+async function fromFolder(config: Config, route: Route, receive: Receiver): Promise<void> {
+  const [{ openCluster }, { openDataFolder }, { METADATA_FILE }, { createLog }, { STREAMS }] =
+    await Promise.all([
+      import("./cluster.js"),
+      import("./data-folder.js"),
+      import("./locations.js"),
+      import("./log.js"),
+      import("./streams.js"),
+    ]);
+  if (!existsSync(join(config.data, METADATA_FILE)))
+    throw failure(`${config.data} is not a tsaurus data folder`);
+  const log = createLog("silent");
+  const folder = await openDataFolder(config, log);
+  try {
+    const readOnlyReason = failure("The data folder is open for reading only");
+    const cluster = await openCluster(config, folder, log, { onFailure: () => {}, readOnlyReason });
+    await (await STREAMS[route].load())(cluster, receive).finally(() => cluster.close());
+  } finally {
+    await folder.close();
+  }
+}
+
+function fetchFrom(target: Target, route: Route, receive: Receiver): Promise<void> {
+  return "proxy" in target
+    ? fromServer(target.proxy, route, receive)
+    : fromFolder(target.config, route, receive);
+}
+
+/** The file appears only when it is whole, checked and durable. */
+export async function backup(target: Target, file: string): Promise<{ chunkCount: number; size: number }> {
+  if (existsSync(file)) throw failure(`${file} exists, and a backup replaces nothing`);
+  const unfinished = `${file}.${process.pid}.unfinished`;
+  const handle = await open(unfinished, "wx", 0o600).catch((error) => {
+    throw YtError.from(error).at(`Cannot write ${file}`);
+  });
+  const reader = new ArchiveReader();
+  const totals = { chunkCount: 0, size: 0 };
+  try {
+    await fetchFrom(target, "/backup", async (bytes) => {
+      for (const { kind } of reader.feed(bytes)) if (kind === FrameKind.Chunk) totals.chunkCount++;
+      totals.size += bytes.length;
+      await handle.appendFile(bytes);
+    });
+    reader.finish();
+    await handle.sync();
+    await rename(unfinished, file);
+    await syncFolder(dirname(file));
+    return totals;
+  } finally {
+    await handle.close();
+    await rm(unfinished, { force: true });
+  }
+}
+
+export async function check(target: Target): Promise<CheckReport> {
+  const pieces: Uint8Array[] = [];
+  await fetchFrom(target, "/check", async (bytes) => void pieces.push(bytes));
+  return JSON.parse(Buffer.concat(pieces).toString());
+}
