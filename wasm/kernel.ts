@@ -1,6 +1,6 @@
 // AssemblyScript. The inner loops of the sort; src/jobs/kernel.ts lays out their memory.
 export { setKey } from "./keys";
-export { dealRows, setPartitions, stoppedPartition } from "./partition";
+export { dealRows, setHashedPartitions, setPartitions, stoppedPartition } from "./partition";
 export { gatherRows, indexRows, result, sortEntries, touchedBits } from "./sort";
 
 export function heapBase(): usize {

@@ -8,6 +8,7 @@ import type { Guid } from "../base/guid.js";
 import type { ChunkRef } from "../chunks/chunk-ref.js";
 import type { StorageOptions } from "../chunks/chunk-writer.js";
 import type { Slice, TableSource } from "../chunks/slices.js";
+import type { TableSelection } from "../chunks/table-ranges.js";
 import type { TableTarget } from "../chunks/table-writer.js";
 import type { ControlAttributes } from "../formats/format.js";
 import type { SortColumn } from "../schema/table-schema.js";
@@ -20,41 +21,81 @@ export type InputOrder =
   /** In memory: the planner keeps the input within a job's share. */
   | { kind: "sort"; key: SortColumn[]; keyWeightMax: number };
 
+/** Which rows are kept depends on the seed and on the rows, never on how they were dealt to jobs. */
+export interface Sampling {
+  rate: number;
+  seed: number;
+  /** Rows with equal values in these columns are kept or dropped together. */
+  key?: SortColumn[];
+}
+
+/** Sorted streams whose rows join those of a merge that have the same key; the others are left out. */
+export interface ForeignInput {
+  key: SortColumn[];
+  streams: Slice[][];
+  /** Within a key, foreign tables with a lower index come before the primary rows, and the rest after. */
+  primaryIndex: number;
+}
+
 export interface JobInput {
   tables: TableSource[];
   streams: Slice[][];
   order: InputOrder;
+  sampling?: Sampling;
+  foreign?: ForeignInput;
 }
 
 export interface JobFile {
   path: ByteString;
-  chunks: ChunkRef[];
+  content: { chunks: ChunkRef[] } | { table: TableSelection; source: TableSource; format: Yson };
   /** Within the job's directory. */
   name: string;
   executable: boolean;
   copy: boolean;
 }
 
+/** How rows are put to a command. */
+export interface InputEncoding {
+  format: Yson;
+  control: ControlAttributes;
+  /** The columns whose change is marked by a key switch. */
+  groupBy?: SortColumn[];
+}
+
+/**
+ * Where output table k is written. `standard`: descriptor 3k + 1. `redirected`: 3k + 4, and standard
+ * output is more stderr. `yamr`: 3 + k, and standard output is table 0 too.
+ */
+export type Descriptors = "standard" | "redirected" | "yamr";
+
 export interface UserCommand {
   /** For bash. */
   command: string;
   environment: Map<string, string>;
   files: JobFile[];
-  inputFormat: Yson;
+  /** To be made in the job's directory. */
+  folder?: string;
+  encoding: InputEncoding;
   outputFormat: Yson;
-  control: ControlAttributes;
-  /** Standard output is more stderr, and the tables start at descriptor 4. */
-  redirectStdout: boolean;
-  /** The columns whose change is marked by a key switch. */
-  groupBy?: SortColumn[];
+  descriptors: Descriptors;
+  mustReadAll: boolean;
+  memoryBytesMax: number;
+  durationMsMax?: number;
+  stderrBytesMax: number;
+  statisticsCountMax: number;
 }
 
 export interface PartitionOutput {
   kind: "partitions";
   key: SortColumn[];
   keyWeightMax: number;
-  /** Key bytes, ascending: partition i holds the keys from splitter i - 1 up to splitter i. */
-  splitters: Uint8Array[];
+  /**
+   * Key bytes, ascending: partition i holds the keys from splitter i - 1 up to splitter i. Or a number
+   * of partitions, to be picked by a hash of the key.
+   */
+  partitions: Uint8Array[] | number;
+  /** Rows are checked and laid out as for this table. */
+  conformTo?: TableTarget;
   storage: StorageOptions;
   blockBytes: number;
 }
@@ -70,6 +111,8 @@ export interface JobSpec {
   command?: UserCommand;
   /** Exactly one, unless there is a command. */
   outputs: JobOutput[];
+  /** The operation's stderr table. */
+  stderrTarget?: TableTarget;
 }
 
 export interface OutputResult {
@@ -80,14 +123,25 @@ export interface OutputResult {
   keys?: Uint8Array[];
 }
 
+/** By name. The parts of a name, such as "data", "input" and "row_count", are joined by `NAME_SEPARATOR`. */
+export type Statistics = Map<ByteString, bigint>;
+
+export const NAME_SEPARATOR = "\0";
+
 export interface JobResult {
   /** Empty if the job failed. */
   outputs: OutputResult[];
   error?: ErrorData;
   stderr?: Uint8Array;
+  /** The same, as rows of the stderr table. */
+  stderrChunks?: ChunkRef[];
+  /** The last input that a failed command was sent. */
+  failContext?: Uint8Array;
+  statistics?: Statistics;
 }
 
 /** Runs jobs somewhere. A job's own failure is a result; a rejection means that it could not be run. */
 export interface Executor {
-  run(job: JobSpec, signal: AbortSignal): Promise<JobResult>;
+  /** `onStderr` is called now and then with all the stderr that is kept so far. */
+  run(job: JobSpec, signal: AbortSignal, onStderr?: (stderr: Uint8Array) => void): Promise<JobResult>;
 }

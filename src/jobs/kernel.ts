@@ -26,6 +26,7 @@ interface Exports {
   gatherRows(first: number, end: number, out: number, limit: number): number;
   result(): number;
   setPartitions(splitters: number, count: number, buffers: number): void;
+  setHashedPartitions(count: number, buffers: number): void;
   dealRows(row: number, end: number, key: number): number;
   stoppedPartition(): number;
 }

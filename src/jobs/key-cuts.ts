@@ -12,7 +12,12 @@ export interface KeyCutRequest {
   streams: Slice[][];
   key: SortColumn[];
   partCount: number;
+  /** Ascending keys, or starts of keys, to cut at; `partCount` then has no say. */
+  pivots?: Yson[][];
 }
+
+/** Parts times streams: each cut costs the read of a block, and a slice in the plan. */
+const CUTS_MAX = 200_000;
 
 /** With several streams, more samples than parts even out where their cuts fall. */
 const SAMPLES_PER_PART = 4;
@@ -51,16 +56,48 @@ async function pickPivots(streams: SortedRows[], { key, partCount }: KeyCutReque
 /** Cuts sorted streams into parts of about equal size, each key whole in one part. A part is its streams. */
 export async function cutByKeys(store: ChunkStore, request: KeyCutRequest): Promise<Slice[][][]> {
   const streams = request.streams.map((slices) => new SortedRows(store, request.tables, slices, request.key));
-  const pivots = request.partCount > 1 ? await pickPivots(streams, request) : [];
+  const partCount = Math.min(request.partCount, Math.ceil(CUTS_MAX / streams.length));
+  const pivots =
+    request.pivots ?? (partCount > 1 ? await pickPivots(streams, { ...request, partCount }) : []);
   const parts: Slice[][][] = Array.from({ length: pivots.length + 1 }, () => []);
   for (const stream of streams) {
-    let from = 0;
-    for (const [i, part] of parts.entries()) {
-      const to =
-        i < pivots.length ? await stream.locate({ prefix: pivots[i], after: false }) : stream.rows.rowCount;
-      if (from < to) part.push(stream.rows.cut(from, to));
+    const { rowCount } = stream.rows;
+    for (let i = 0, from = 0; from < rowCount; i++) {
+      const to = i < pivots.length ? await stream.locate({ prefix: pivots[i], after: false }) : rowCount;
+      if (from < to) parts[i].push(stream.rows.cut(from, to));
       from = to;
     }
   }
   return parts.filter((part) => part.length > 0);
+}
+
+export interface ForeignCutRequest {
+  tables: TableSource[];
+  /** The primary streams of each job. */
+  parts: Slice[][][];
+  foreign: Slice[][];
+  key: SortColumn[];
+}
+
+/** For each part, the foreign streams from its least key to its greatest. */
+export async function cutForeign(store: ChunkStore, request: ForeignCutRequest): Promise<Slice[][][]> {
+  const { tables, key } = request;
+  const sorted = (slices: Slice[]): SortedRows => new SortedRows(store, tables, slices, key);
+  const foreign = request.foreign.map(sorted);
+  const result: Slice[][][] = [];
+  for (const part of request.parts) {
+    const ends: Yson[][] = [];
+    for (const stream of part.map(sorted)) {
+      ends.push(await stream.keyAt(0), await stream.keyAt(stream.rows.rowCount - 1));
+    }
+    ends.sort((a, b) => Buffer.compare(encodeKey(a, key), encodeKey(b, key)));
+    const streams: Slice[][] = [];
+    for (const stream of foreign) {
+      const from = await stream.locate({ prefix: ends[0], after: false });
+      const to = await stream.locate({ prefix: ends[ends.length - 1], after: true });
+      if (from < to) streams.push(stream.rows.cut(from, to));
+    }
+    result.push(streams);
+  }
+  return result;
 }

@@ -1,52 +1,10 @@
-import { compareKeys, KeyEncoder } from "../rows/keys.js";
-import { type RowConsumer, rowEnd, type SourcedRun } from "../rows/layout.js";
+import { ByteSink } from "../base/byte-sink.js";
+import type { RowConsumer, SourcedRun } from "../rows/layout.js";
 import type { NameTable } from "../rows/name-table.js";
 import type { SortColumn } from "../schema/table-schema.js";
+import { type Batches, Cursor } from "./cursor.js";
 
-/** The next row of one sorted stream, with its key. */
-class Cursor {
-  run!: SourcedRun;
-  row = 0;
-  rowIndex = 0;
-
-  constructor(
-    readonly rank: number,
-    readonly runs: AsyncGenerator<SourcedRun>,
-    readonly encoder: KeyEncoder,
-  ) {}
-
-  async nextRun(): Promise<boolean> {
-    const next = await this.runs.next();
-    if (next.done) return false;
-    this.run = next.value;
-    this.row = this.run.start;
-    this.rowIndex = this.run.rowIndex;
-    this.encoder.set(this.run, this.row);
-    return true;
-  }
-
-  precedes(other: Cursor): boolean {
-    const mine = this.encoder.keys;
-    const theirs = other.encoder.keys;
-    return (
-      (compareKeys(mine.view, 0, mine.length, theirs.view, 0, theirs.length) || this.rank - other.rank) < 0
-    );
-  }
-
-  /** Sends rows while they precede the rival's. Returns whether the run has more. */
-  sendUntil(rival: Cursor | undefined, consumer: RowConsumer<SourcedRun>): boolean {
-    const { run, row: start, rowIndex } = this;
-    do {
-      this.row = rowEnd(run.view, this.row);
-      this.rowIndex++;
-      if (rival && this.row < run.end) this.encoder.set(run, this.row);
-    } while (this.row < run.end && (!rival || this.precedes(rival)));
-    const { bytes, view, tableIndex, rangeIndex } = run;
-    const rowCount = this.rowIndex - rowIndex;
-    consumer.accept({ bytes, view, start, end: this.row, rowCount, tableIndex, rangeIndex, rowIndex });
-    return this.row < run.end;
-  }
-}
+const BATCH_RUNS_MAX = 1024;
 
 function smallerChild(heap: Cursor[], parent: number): number {
   const left = parent * 2 + 1;
@@ -64,25 +22,31 @@ function siftDown(heap: Cursor[], from: number): void {
   heap[at] = cursor;
 }
 
+function closeAll(sources: Batches[]): Promise<unknown> {
+  return Promise.all(sources.map((source) => source.return(undefined)));
+}
+
 /** Merges sorted streams, holding one block of each. Equal keys come in the order of their streams. */
-export async function mergeStreams(
-  streams: AsyncGenerator<SourcedRun>[],
+export async function* mergeStreams(
+  sources: Batches[],
   key: readonly SortColumn[],
   names: NameTable,
-  consumer: RowConsumer<SourcedRun>,
-): Promise<void> {
+): Batches {
   try {
     const heap: Cursor[] = [];
-    for (const [rank, runs] of streams.entries()) {
-      const cursor = new Cursor(rank, runs, new KeyEncoder(key, names));
-      if (await cursor.nextRun()) heap.push(cursor);
+    for (const [rank, source] of sources.entries()) {
+      const cursor = new Cursor(rank, source, key, names);
+      if (await cursor.load()) heap.push(cursor);
     }
     for (let i = (heap.length >> 1) - 1; i >= 0; i--) siftDown(heap, i);
+    let batch: SourcedRun[] = [];
     while (heap.length > 0) {
-      const rival = heap.length > 1 ? heap[smallerChild(heap, 0)] : undefined;
-      if (!heap[0].sendUntil(rival, consumer)) {
-        await consumer.drain();
-        if (!(await heap[0].nextRun())) {
+      const least = heap[0];
+      batch.push(least.takeBefore(heap.length > 1 ? heap[smallerChild(heap, 0)] : undefined));
+      if (!least.hasRow || batch.length === BATCH_RUNS_MAX) {
+        yield batch;
+        batch = [];
+        if (!(await least.load())) {
           const last = heap.pop() as Cursor;
           if (heap.length === 0) break;
           heap[0] = last;
@@ -91,6 +55,37 @@ export async function mergeStreams(
       siftDown(heap, 0);
     }
   } finally {
-    await Promise.all(streams.map((runs) => runs.return(undefined)));
+    await closeAll(sources);
+  }
+}
+
+/** For each key of the primary stream, sends the rows of all three streams that have it, stream by stream. */
+export async function joinStreams(
+  sources: [before: Batches, primary: Batches, after: Batches],
+  key: readonly SortColumn[],
+  names: NameTable,
+  consumer: RowConsumer<SourcedRun>,
+): Promise<void> {
+  const cursors = sources.map((source) => new Cursor(0, source, key, names));
+  const primary = cursors[1];
+  const keys = new ByteSink();
+  const [groupStart, groupEnd] = [-1, 1].map((rank) => ({ keys, rank }));
+  try {
+    for (const cursor of cursors) await cursor.load();
+    while (primary.hasRow) {
+      keys.length = 0;
+      keys.copy(primary.keys, 0, primary.keys.length);
+      for (const cursor of cursors) {
+        while (cursor.hasRow && cursor.precedes(groupEnd)) {
+          if (cursor.precedes(groupStart)) cursor.takeBefore(groupStart);
+          else consumer.accept(cursor.takeBefore(groupEnd));
+          if (cursor.hasRow) continue;
+          await consumer.drain();
+          await cursor.load();
+        }
+      }
+    }
+  } finally {
+    await closeAll(sources);
   }
 }

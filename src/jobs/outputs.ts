@@ -1,12 +1,13 @@
 import type { ChunkFactory } from "../chunks/chunk-writer.js";
 import { loadCodec } from "../chunks/codecs.js";
 import type { TableSource } from "../chunks/slices.js";
-import { TableWriter } from "../chunks/table-writer.js";
+import { type TableTarget, TableWriter } from "../chunks/table-writer.js";
+import { Conformer } from "../rows/conformer.js";
 import { KeyEncoder } from "../rows/keys.js";
 import { type RowConsumer, type RowRun, rowEnd } from "../rows/layout.js";
 import { NameTable } from "../rows/name-table.js";
 import { checkKeyWeight } from "../rows/order-checker.js";
-import type { JobOutput, OutputResult } from "./job.js";
+import type { JobOutput, OutputResult, PartitionOutput } from "./job.js";
 import { keyError } from "./key-error.js";
 import { Partitioner } from "./partitioner.js";
 
@@ -49,6 +50,36 @@ class KeyCollector implements OutputWriter {
   }
 }
 
+async function openPartitions(
+  output: PartitionOutput,
+  tables: readonly TableSource[],
+  factory: ChunkFactory,
+): Promise<OutputWriter> {
+  const { storage, conformTo } = output;
+  const names = new NameTable(conformTo?.schema.columns.map((column) => column.name));
+  const conformer = conformTo && new Conformer(conformTo, names);
+  const partitioner = new Partitioner(
+    output,
+    tables,
+    factory.start(storage, await loadCodec(storage.codec)),
+    names,
+  );
+  if (!conformer) return partitioner;
+  return {
+    names,
+    // The spread keeps the origin of the rows, for errors.
+    accept: (run) => partitioner.accept({ ...run, ...conformer.apply(run) }),
+    drain: () => partitioner.drain(),
+    finish: () => partitioner.finish(),
+  };
+}
+
+/** The table whose rules the rows of an output must follow. */
+export function targetOfOutput(output: JobOutput): TableTarget | undefined {
+  if (output.kind === "table") return output.target;
+  return output.kind === "partitions" ? output.conformTo : undefined;
+}
+
 /** `tables` are the job's inputs, which errors name. */
 export async function openOutput(
   output: JobOutput,
@@ -56,13 +87,7 @@ export async function openOutput(
   factory: ChunkFactory,
 ): Promise<OutputWriter> {
   if (output.kind === "keys") return new KeyCollector(output, tables);
-  if (output.kind === "partitions") {
-    return new Partitioner(
-      output,
-      tables,
-      factory.start(output.storage, await loadCodec(output.storage.codec)),
-    );
-  }
+  if (output.kind === "partitions") return openPartitions(output, tables, factory);
   const writer = new TableWriter(output.target, factory, await loadCodec(output.target.storage.codec));
   return {
     names: writer.names,

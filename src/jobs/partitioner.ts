@@ -1,7 +1,7 @@
 import type { ChunkWriter } from "../chunks/chunk-writer.js";
 import type { TableSource } from "../chunks/slices.js";
 import { type RowRun, rowEnd } from "../rows/layout.js";
-import { NameTable } from "../rows/name-table.js";
+import type { NameTable } from "../rows/name-table.js";
 import type { OutputResult, PartitionOutput } from "./job.js";
 import { Kernel } from "./kernel.js";
 
@@ -14,7 +14,6 @@ const BUFFER_ROWS_OFFSET = 8;
 
 /** Deals rows into a buffer for each partition, and writes the full ones as tagged blocks of one chunk. */
 export class Partitioner {
-  readonly names = new NameTable();
   private readonly kernel: Kernel;
   private readonly buffers: number;
   private readonly starts: number[];
@@ -26,8 +25,11 @@ export class Partitioner {
     output: PartitionOutput,
     private readonly tables: readonly TableSource[],
     private readonly chunk: ChunkWriter,
+    readonly names: NameTable,
   ) {
-    const { splitters, blockBytes } = output;
+    const { partitions, blockBytes } = output;
+    const isHashed = typeof partitions === "number";
+    const splitters = isHashed ? [] : partitions;
     const kernel = Kernel.acquire(output, this.names);
     const index = kernel.allocate(splitters.length * SPLITTER_BYTES);
     splitters.forEach((splitter, i) => {
@@ -37,13 +39,16 @@ export class Partitioner {
       kernel.memory.view.setUint32(index + i * SPLITTER_BYTES + SPLITTER_KEY_OFFSET, key, true);
     });
     this.kernel = kernel;
-    this.starts = Array.from({ length: splitters.length + 1 }, () => kernel.allocate(blockBytes));
+    this.starts = Array.from({ length: isHashed ? partitions : splitters.length + 1 }, () =>
+      kernel.allocate(blockBytes),
+    );
     this.buffers = kernel.allocate(this.starts.length * BUFFER_BYTES);
     this.starts.forEach((start, partition) => {
       kernel.memory.view.setUint32(this.bufferOf(partition) + BUFFER_LIMIT_OFFSET, start + blockBytes, true);
       this.empty(partition);
     });
-    kernel.call.setPartitions(index, splitters.length, this.buffers);
+    if (isHashed) kernel.call.setHashedPartitions(partitions, this.buffers);
+    else kernel.call.setPartitions(index, splitters.length, this.buffers);
     this.rowCounts = this.starts.map(() => 0);
     this.sizes = this.starts.map(() => 0);
   }
@@ -77,8 +82,10 @@ export class Partitioner {
 
   async finish(): Promise<OutputResult> {
     const { chunk, rowCounts, sizes } = this;
+    await this.draining;
     for (const partition of this.starts.keys()) if (this.flush(partition)) await this.drain();
     this.kernel.release();
+    if (chunk.uncompressedSize === 0) return { chunks: [] };
     const chunks = [await chunk.finish("rows", this.names.names, chunk.uncompressedSize)];
     return { chunks, partitions: { rowCounts, sizes } };
   }

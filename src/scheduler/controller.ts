@@ -1,35 +1,48 @@
+import type { ByteString } from "../base/bytes.js";
 import type { Guid } from "../base/guid.js";
 import type { ChunkRef } from "../chunks/chunk-ref.js";
-import type { Actor } from "../cypress/creating.js";
 import type { Master } from "../cypress/master.js";
 import type { TableUpload } from "../cypress/table-upload.js";
 import type { Transaction } from "../cypress/transactions.js";
 import type { JobSpec, OutputResult } from "../jobs/job.js";
-import type { WorkerPool } from "../jobs/threads/worker-pool.js";
+import type { TaskArgs, TaskName, TaskResult } from "../jobs/tasks/index.js";
 import type { Fields, ValuesOf } from "../yson/shape.js";
-import type { Resources } from "./operation.js";
+import type { Resources, Stage } from "./operation.js";
 import type { commonFields } from "./spec.js";
 
 export interface PrepareContext {
   master: Master;
-  user: Actor["user"];
-  inputTx: Transaction;
+  /** Where to take snapshots: under the user's transaction, or under the one that a path names. */
+  inputTx(under?: Guid): Transaction;
   outputTx: Transaction;
+  /** The tables that have been locked for reading, and the writes that have begun. */
+  inputNodes: Set<Guid>;
+  uploads: TableUpload[];
 }
 
-export interface JobRequest extends Omit<JobSpec, "id"> {
-  key: string;
+export interface JobRequest extends Pick<JobSpec, "input" | "command" | "outputs"> {
   type: string;
+  /** The type, if missing. */
+  task?: ByteString;
+  /** What a command asks for. */
+  cpu?: number;
+  stage?: Stage;
 }
 
 export interface RunContext {
-  readonly operationId: Guid;
   readonly resources: Resources;
   /** For planning that reads chunks. */
-  readonly workers: WorkerPool;
-  readonly signal: AbortSignal;
-  /** Runs a job until it succeeds. If one with this key succeeded before a restart, that is the result. */
-  runJob(request: JobRequest): Promise<OutputResult[]>;
+  call<N extends TaskName>(name: N, args: TaskArgs<N>): Promise<TaskResult<N>>;
+  /**
+   * Runs a job for each item until it succeeds, and gives their outputs in order. `name` is unique in the
+   * operation: a job that succeeded under it before a restart is not run again. Once the user has
+   * completed the operation, the jobs that had not succeeded give empty outputs.
+   */
+  runJobs<T>(
+    name: string,
+    items: readonly T[],
+    request: (item: T, index: number) => JobRequest,
+  ): Promise<OutputResult[][]>;
 }
 
 export interface FinishedOutput {

@@ -1,12 +1,17 @@
 // Files reach jobs through a cache of rebuilt copies. Each thread keeps its own, so none needs a lock.
 import { createHash, randomUUID } from "node:crypto";
 import { constants } from "node:fs";
-import { chmod, copyFile, mkdir, rm, stat, symlink, writeFile } from "node:fs/promises";
+import { chmod, copyFile, mkdir, open, rm, stat, symlink } from "node:fs/promises";
 import { basename, dirname, join } from "node:path";
+import { sum } from "../../base/collections.js";
 import { GiB } from "../../base/limits.js";
+import { encodePlain } from "../../base/plain-data.js";
 import type { ChunkStore } from "../../chunks/chunk-store.js";
 import { readFileChunks } from "../../chunks/file-data.js";
-import type { JobFile } from "../job.js";
+import { sliceTable } from "../../chunks/table-ranges.js";
+import { controlAttributes } from "../../formats/format.js";
+import { encodeInput } from "../encode-input.js";
+import type { JobFile, JobInput } from "../job.js";
 
 /** Copies that no job uses are dropped, oldest first, past this size. */
 const CACHE_BYTES_MAX = 2 * GiB;
@@ -24,6 +29,25 @@ interface Artifact {
 
 async function changeTime(file: string): Promise<bigint> {
   return (await stat(file, { bigint: true })).ctimeNs;
+}
+
+async function produce(
+  store: ChunkStore,
+  { path, content }: JobFile,
+  write: (bytes: Uint8Array) => Promise<void>,
+): Promise<void> {
+  if ("chunks" in content) {
+    const end = sum(content.chunks, (chunk) => chunk.uncompressedSize);
+    for await (const piece of readFileChunks(store, { path, chunks: content.chunks, start: 0, end })) {
+      await write(piece);
+    }
+    return;
+  }
+  const slices = await sliceTable(store, content.table, 0);
+  const input: JobInput = { tables: [content.source], streams: [slices], order: { kind: "in_turn" } };
+  const encoding = { format: content.format, control: controlAttributes.read(new Map()) };
+  // Other jobs may be waiting for this copy, so the abort of one does not stop it.
+  await encodeInput({ store, signal: new AbortController().signal }, input, encoding, write);
 }
 
 export class ArtifactCache {
@@ -52,8 +76,8 @@ export class ArtifactCache {
   }
 
   private async acquire(file: JobFile): Promise<{ key: string; artifact: Artifact }> {
-    const identity = [basename(file.name), file.executable, ...file.chunks.map((chunk) => chunk.id)];
-    const key = createHash("sha256").update(JSON.stringify(identity)).digest("hex");
+    const identity = encodePlain([basename(file.name), file.executable, file.content]);
+    const key = createHash("sha256").update(identity).digest("hex");
     for (;;) {
       const cached = this.artifacts.get(key);
       const artifact = cached ?? this.build(file);
@@ -74,18 +98,25 @@ export class ArtifactCache {
     }
   }
 
-  private build({ path, chunks, name, executable }: JobFile): Artifact {
+  private build(source: JobFile): Artifact {
     // The copy keeps its name, because interpreters follow the link and then look at the extension.
     const folder = join(this.folder, randomUUID());
-    const file = join(folder, basename(name));
-    const end = chunks.reduce((total, chunk) => total + chunk.uncompressedSize, 0);
+    const file = join(folder, basename(source.name));
     const write = async (): Promise<bigint> => {
       await mkdir(folder, { recursive: true });
-      const content = readFileChunks(this.store, { path, chunks, start: 0, end });
-      await writeFile(file, content, { mode: executable ? 0o555 : 0o444 });
+      const handle = await open(file, "wx", source.executable ? 0o555 : 0o444);
+      try {
+        await produce(this.store, source, (bytes) => {
+          artifact.bytes += bytes.length;
+          return handle.appendFile(bytes);
+        });
+      } finally {
+        await handle.close();
+      }
       return changeTime(file);
     };
-    return { folder, file, bytes: end + ENTRY_BYTES, users: 0, built: write() };
+    const artifact: Artifact = { folder, file, bytes: ENTRY_BYTES, users: 0, built: write() };
+    return artifact;
   }
 
   private async release(key: string, released: Artifact): Promise<void> {

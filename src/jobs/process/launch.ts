@@ -1,4 +1,4 @@
-// Starts a user command on real pipes, in a process group that ends with the job or the server.
+// Starts a user command on real pipes, in a tree of processes that ends with the job or the server.
 //
 // Node's "pipe" makes socket pairs, on which Linux refuses `> /dev/stderr` and `/dev/fd/4`, and a
 // named FIFO would hang `cat /dev/stdin` once we had finished writing. So the shell that is about to
@@ -6,9 +6,11 @@
 // /dev/fd duplicates descriptors, and socket pairs do.
 import { type ChildProcess, spawn } from "node:child_process";
 import { once } from "node:events";
-import { constants, openSync } from "node:fs";
+import { closeSync, constants, existsSync, openSync, readSync } from "node:fs";
 import { Socket } from "node:net";
+import { delimiter, join } from "node:path";
 import { failure, systemCode } from "../../base/errors.js";
+import { HAS_PROC, killScript, markScript, newMark, ProcessTree } from "./process-tree.js";
 
 export interface Launch {
   command: string;
@@ -16,6 +18,8 @@ export interface Launch {
   environment: Record<string, string>;
   /** The descriptors that the command writes to; it reads descriptor 0. */
   outputs: number[];
+  /** For `hasUnreadInput`. Writing to an input that the command has closed then waits instead of failing. */
+  keepsInput: boolean;
 }
 
 export interface Exit {
@@ -24,23 +28,37 @@ export interface Exit {
 }
 
 export interface UserProcess {
-  readonly pid: number;
   readonly input: Socket;
   readonly outputs: Map<number, Socket>;
   /** Of the command itself; its children may live on. */
   readonly exit: Promise<Exit>;
-  /** Ends the whole process group. */
+  readonly tree: ProcessTree;
+  /** Ends the whole tree. */
   kill(): void;
+  /** After the exit: whether bytes were left in the input pipe. Always false without /proc. */
+  hasUnreadInput(): boolean;
+  /** Frees the pipes. */
+  close(): void;
 }
 
-const HAS_PROC = process.platform === "linux";
+export const SEARCH_PATH = process.env.PATH ?? "/usr/local/bin:/usr/bin:/bin";
+
+let shell: string | undefined;
+
+/** Looked for on the server's search path, since the job's may be anything. */
+function findShell(): string {
+  shell ??= [...SEARCH_PATH.split(delimiter), "/bin"].map((folder) => join(folder, "bash")).find(existsSync);
+  if (!shell) throw failure("Jobs need bash, and the server has none on its search path");
+  return shell;
+}
 
 /** The lifeline is a socket that closes when the server dies, even by `kill -9`. */
-function wrapperScript(outputs: number[], control: number, lifeline: number): string {
+function wrapperScript(outputs: number[], control: number, lifeline: number, mark: string): string {
   const closeAll = [0, ...outputs, control].map((fd) => `${fd}>&-`).join(" ");
   const pipes = ["exec 0< <(:)", ...outputs.map((fd) => `exec ${fd}> >(:)`)];
   return [
-    `( { read -u ${lifeline}; kill -KILL 0; } ${closeAll} & )`,
+    `( { trap '' HUP INT QUIT TERM; read -u ${lifeline}; ${killScript(mark)}; } ${closeAll} & )`,
+    markScript(mark),
     `exec ${lifeline}>&-`,
     ...(HAS_PROC ? pipes : []),
     // In a subshell, or descriptor 1 would be the socket for a moment, just as we come to open it.
@@ -50,19 +68,30 @@ function wrapperScript(outputs: number[], control: number, lifeline: number): st
   ].join("\n");
 }
 
+function openPipe(child: ChildProcess, fd: number, mode: number): number {
+  return openSync(`/proc/${child.pid}/fd/${fd}`, mode | constants.O_NONBLOCK);
+}
+
 function connect(child: ChildProcess, fd: number): Socket {
   if (!HAS_PROC) return child.stdio[fd] as Socket;
-  const mode = fd === 0 ? constants.O_WRONLY : constants.O_RDONLY;
-  const ours = openSync(`/proc/${child.pid}/fd/${fd}`, mode | constants.O_NONBLOCK);
+  const ours = openPipe(child, fd, fd === 0 ? constants.O_WRONLY : constants.O_RDONLY);
   return new Socket({ fd: ours, readable: fd !== 0, writable: fd === 0 });
 }
 
-export async function launch({ command, directory, environment, outputs }: Launch): Promise<UserProcess> {
+export async function launch({
+  command,
+  directory,
+  environment,
+  outputs,
+  keepsInput,
+}: Launch): Promise<UserProcess> {
   const [control, lifeline] = Array.from({ length: outputs.length + 2 }, (_, i) => i + 3).filter(
     (fd) => !outputs.includes(fd),
   );
   const sockets = HAS_PROC ? [control, lifeline] : [control, lifeline, 0, ...outputs];
-  const child = spawn("bash", ["--norc", "-c", wrapperScript(outputs, control, lifeline), "bash", command], {
+  const mark = newMark();
+  const script = wrapperScript(outputs, control, lifeline, mark);
+  const child = spawn(findShell(), ["--norc", "-c", script, "bash", command], {
     cwd: directory,
     env: environment,
     detached: true,
@@ -76,29 +105,43 @@ export async function launch({ command, directory, environment, outputs }: Launc
   const [controlSocket, lifelineSocket] = [control, lifeline].map((fd) => child.stdio[fd] as Socket);
   for (const socket of [controlSocket, lifelineSocket]) socket.on("error", () => {});
 
+  const tree = new ProcessTree(pid, mark);
   let killed = false;
   const kill = (): void => {
     // Only once: after that the id may belong to someone else.
     if (killed) return;
     killed = true;
-    try {
-      process.kill(-pid, "SIGKILL");
-    } catch (error) {
-      if (systemCode(error) !== "ESRCH" && systemCode(error) !== "EPERM") throw error;
-    }
+    tree.kill();
     controlSocket.destroy();
     lifelineSocket.destroy();
   };
 
+  const pipes = new Map<number, Socket>();
+  let inputReader: number | undefined;
+  const hasUnreadInput = (): boolean => {
+    try {
+      return inputReader !== undefined && readSync(inputReader, Buffer.alloc(1)) > 0;
+    } catch (error) {
+      if (systemCode(error) === "EAGAIN") return false;
+      throw error;
+    }
+  };
+  const close = (): void => {
+    for (const pipe of pipes.values()) pipe.destroy();
+    if (inputReader !== undefined) closeSync(inputReader);
+  };
   try {
     const ready = await Promise.race([once(controlSocket, "data").then(() => true), exit.then(() => false)]);
     if (!ready) throw failure("The shell of the job ended before it could run the command");
-    const input = connect(child, 0);
-    const streams = new Map(outputs.map((fd) => [fd, connect(child, fd)]));
+    for (const fd of [0, ...outputs]) pipes.set(fd, connect(child, fd));
+    if (keepsInput && HAS_PROC) inputReader = openPipe(child, 0, constants.O_RDONLY);
+    const input = pipes.get(0) as Socket;
+    pipes.delete(0);
     controlSocket.write("\n");
-    return { pid, input, outputs: streams, exit, kill };
+    return { input, outputs: pipes, exit, tree, kill, hasUnreadInput, close };
   } catch (error) {
     kill();
+    close();
     throw error;
   }
 }

@@ -1,92 +1,81 @@
 import { mkdir, rm } from "node:fs/promises";
 import type { Socket } from "node:net";
-import { constants } from "node:os";
 import { delimiter, dirname, join } from "node:path";
-import { Code, failure, YtError } from "../../base/errors.js";
+import { failure, systemCode } from "../../base/errors.js";
 import { Format } from "../../formats/registry.js";
-import { pumpInput } from "../input.js";
-import type { JobSpec, UserCommand } from "../job.js";
-import type { OutputWriter } from "../outputs.js";
+import { encodeInput } from "../encode-input.js";
+import type { Descriptors, JobOutput, JobSpec, UserCommand } from "../job.js";
+import type { JobTrace } from "../job-trace.js";
+import { type OutputWriter, targetOfOutput } from "../outputs.js";
 import type { TaskContext } from "../threads/task-context.js";
-import { DecodedRows, EncodedRows } from "../wire.js";
-import { type Exit, launch, type UserProcess } from "./launch.js";
-import type { StderrBuffer } from "./stderr-buffer.js";
+import { DecodedRows } from "../wire.js";
+import { launch, SEARCH_PATH } from "./launch.js";
+import { supervise, userJobFailed } from "./supervise.js";
 
 const STDOUT_FD = 1;
 const STDERR_FD = 2;
+const STATISTICS_FD = 5;
 const INPUT_CLOSED = Symbol("the command closed its input");
 
-function outputFd(command: UserCommand, tableIndex: number): number {
-  return 3 * tableIndex + (command.redirectStdout ? 4 : STDOUT_FD);
+function tableFd(descriptors: Descriptors, tableIndex: number): number {
+  if (descriptors === "yamr") return 3 + tableIndex;
+  return 3 * tableIndex + (descriptors === "redirected" ? 4 : STDOUT_FD);
+}
+
+/** What each descriptor that the command writes to carries; a number is an output table. */
+function rolesOf(
+  descriptors: Descriptors,
+  tableCount: number,
+): Map<number, number | "stderr" | "statistics"> {
+  const roles = new Map<number, number | "stderr" | "statistics">();
+  roles.set(STDOUT_FD, descriptors === "redirected" || tableCount === 0 ? "stderr" : 0);
+  roles.set(STDERR_FD, "stderr");
+  if (descriptors !== "yamr") roles.set(STATISTICS_FD, "statistics");
+  for (let i = 0; i < tableCount; i++) roles.set(tableFd(descriptors, i), i);
+  return roles;
 }
 
 /** Of the server's environment a job gets only the search path, so that it finds the same interpreters. */
 function environmentOf(command: UserCommand, directory: string): Record<string, string> {
-  const searchPath = [process.env.PATH ?? "/usr/local/bin:/usr/bin:/bin", dirname(process.execPath)];
   return Object.fromEntries([
-    ["PATH", searchPath.join(delimiter)],
+    ["PATH", [SEARCH_PATH, dirname(process.execPath)].join(delimiter)],
     ["HOME", directory],
     ["TMPDIR", directory],
-    ["YT_FIRST_OUTPUT_TABLE_FD", String(outputFd(command, 0))],
+    ["YT_FIRST_OUTPUT_TABLE_FD", String(tableFd(command.descriptors, 0))],
     ...command.environment,
   ]);
 }
 
-function exitError({ code, signal }: Exit): YtError | undefined {
-  if (code === 0) return undefined;
-  const cause = signal
-    ? new YtError(Code.ProcessSignal, `Process terminated by signal ${signal}`, {
-        signal: constants.signals[signal],
-      })
-    : new YtError(Code.ProcessNonZeroExitCode, `Process exited with code ${code}`, { exit_code: code });
-  return new YtError(Code.UserJobFailed, "User job failed", {}, [cause]);
-}
-
-async function feed(job: JobSpec, command: UserCommand, pipe: Socket, context: TaskContext): Promise<void> {
+/** Returns whether the pipe took all of the input. */
+async function feed(
+  job: JobSpec,
+  command: UserCommand,
+  pipe: Socket,
+  trace: JobTrace,
+  context: TaskContext,
+): Promise<boolean> {
   pipe.on("error", () => {});
-  const send = (bytes: Buffer): Promise<void> =>
-    new Promise((resolve, reject) =>
-      pipe.write(bytes, (error) => (error ? reject(INPUT_CLOSED) : resolve())),
+  const send = (bytes: Buffer): Promise<void> => {
+    trace.noteSent(bytes);
+    return new Promise((resolve, reject) =>
+      pipe.write(bytes, (error) => (error || pipe.destroyed ? reject(INPUT_CLOSED) : resolve())),
     );
+  };
   try {
-    const { control, groupBy } = command;
-    const rows = new EncodedRows(
-      new Format(command.inputFormat),
-      { tables: job.input.tables, control, groupBy },
-      send,
-    );
-    await pumpInput(context.store, job.input, rows.names, rows, context.signal);
-    await rows.finish();
+    if (job.input.streams.length > 0)
+      await encodeInput(context, job.input, command.encoding, send, (run) => trace.countInput(run));
     pipe.destroy();
+    return true;
   } catch (error) {
-    // A command need not read all of its input.
     if (error !== INPUT_CLOSED) throw error;
+    return false;
   }
 }
 
-async function supervise(child: UserProcess, streams: Promise<void>[], signal: AbortSignal): Promise<void> {
-  let exited = false;
-  let cause: unknown;
-  const stop = (error: unknown): void => {
-    if (!exited) cause ??= error;
-    child.kill();
-  };
-  const onAbort = (): void => stop(signal.reason);
-  signal.addEventListener("abort", onAbort);
-  if (signal.aborted) onAbort();
-  for (const stream of streams) stream.catch(stop);
-  const settled = Promise.allSettled(streams);
-
-  const exit = await child.exit;
-  exited = true;
-  // Children left behind would keep the pipes open.
-  child.kill();
-  child.input.destroy();
-  const failed = (await settled).find((outcome) => outcome.status === "rejected");
-  signal.removeEventListener("abort", onAbort);
-  // A command that died leaves half a row behind; its exit says more than that row's error.
-  const error = (exit.signal === "SIGKILL" ? cause : undefined) ?? exitError(exit) ?? failed?.reason;
-  if (error) throw error;
+/** A decoder needs the schema of every output, also of one that is not a table. */
+function asTable(output: JobOutput): JobOutput {
+  const target = targetOfOutput(output);
+  return target ? { kind: "table", target } : output;
 }
 
 /** Runs a job's command in a directory of its own, between its input and its outputs. */
@@ -94,30 +83,42 @@ export async function runCommand(
   job: JobSpec,
   command: UserCommand,
   writers: OutputWriter[],
-  stderr: StderrBuffer,
+  trace: JobTrace,
   context: TaskContext,
 ): Promise<void> {
   const directory = join(context.scratchFolder, "jobs", job.id);
   const releases: (() => Promise<void>)[] = [];
   try {
-    await mkdir(directory, { recursive: true });
+    await mkdir(join(directory, command.folder ?? "."), { recursive: true });
     for (const file of command.files) releases.push(await context.artifacts.deliver(file, directory));
-    const decoded = new DecodedRows(new Format(command.outputFormat), job.outputs, writers);
-    const tableFds = writers.map((_, i) => outputFd(command, i));
+    context.signal.throwIfAborted();
+    const decoded = new DecodedRows(new Format(command.outputFormat), job.outputs.map(asTable), writers);
+    const roles = rolesOf(command.descriptors, writers.length);
     const child = await launch({
       command: command.command,
       directory,
       environment: environmentOf(command, directory),
-      outputs: [...new Set([STDOUT_FD, STDERR_FD, ...tableFds])],
+      outputs: [...roles.keys()],
+      keepsInput: command.mustReadAll,
     });
     const streams = [...child.outputs].map(async ([fd, pipe]) => {
-      if (tableFds.includes(fd)) await decoded.consume(pipe, tableFds.indexOf(fd));
-      else if (fd === STDERR_FD || command.redirectStdout) for await (const piece of pipe) stderr.add(piece);
-      else
-        for await (const _ of pipe)
-          throw failure("The job wrote to its output, and there is no output table");
+      const role = roles.get(fd);
+      if (typeof role === "number") await decoded.consume(pipe, role);
+      else if (role === "statistics") await trace.readCustomStatistics(pipe, command.statisticsCountMax);
+      else for await (const piece of pipe) trace.stderr.add(piece);
     });
-    await supervise(child, [...streams, feed(job, command, child.input, context)], context.signal);
+    const feeding = feed(job, command, child.input, trace, context);
+    try {
+      await supervise(child, command, [...streams, feeding.then(() => {})], trace, context);
+      if (command.mustReadAll && (!(await feeding) || child.hasUnreadInput())) {
+        throw userJobFailed(failure("Input stream was not fully consumed (check_input_fully_consumed)"));
+      }
+    } finally {
+      child.close();
+    }
+  } catch (error) {
+    if (systemCode(error) !== "E2BIG") throw error;
+    throw failure("The command, its environment or the secure vault is too long for the operating system");
   } finally {
     // What a job made impossible to remove must not fail it; the next start clears the folder.
     await rm(directory, { recursive: true, force: true }).catch(() => {});

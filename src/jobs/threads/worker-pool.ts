@@ -29,8 +29,8 @@ export class WorkerPool implements Executor {
     private readonly config: () => WorkerConfig,
   ) {}
 
-  run(job: JobSpec, signal: AbortSignal): Promise<JobResult> {
-    return this.call("runJob", job, { signal });
+  run(job: JobSpec, signal: AbortSignal, onStderr?: (stderr: Uint8Array) => void): Promise<JobResult> {
+    return this.call("runJob", job, { signal, output: async (stderr) => onStderr?.(stderr) });
   }
 
   /** Settles only when the task has ended, also after an abort, so that its caller can then free what it used. */

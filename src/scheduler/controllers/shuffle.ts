@@ -1,8 +1,9 @@
-// The three phases of a sort. Sampled keys cut the input into partitions; a partition that fits a
-// job's memory is sorted whole; a larger one is sorted in runs, which are then merged.
+// What a sort and a map_reduce share. Jobs deal rows into partitions; a partition that fits a job's
+// memory is sorted whole, on its way to the last job; a larger one is sorted in runs, which that job merges.
 import { clamp } from "../../base/collections.js";
-import { KiB, MiB, ROW_BYTES_MAX } from "../../base/limits.js";
+import { KiB, ROW_BYTES_MAX } from "../../base/limits.js";
 import { BLOCK_BYTES, type StorageOptions } from "../../chunks/chunk-writer.js";
+import { codecName } from "../../chunks/codecs.js";
 import {
   bytesOfSlices,
   RowSequence,
@@ -11,220 +12,234 @@ import {
   type TableSource,
   wholeChunks,
 } from "../../chunks/slices.js";
-import type { JobInput, OutputResult, PartitionOutput } from "../../jobs/job.js";
-import { EMPTY_SCHEMA, type SortColumn, sortedBy } from "../../schema/table-schema.js";
-import type { RunContext } from "../controller.js";
-import { jobCountFor } from "./tables.js";
+import type { TableTarget } from "../../chunks/table-writer.js";
+import type { Master } from "../../cypress/master.js";
+import { intermediateStorage, replicationFactor } from "../../cypress/storage-attributes.js";
+import { MERGE_STREAMS_MAX } from "../../jobs/input.js";
+import type { JobInput, JobOutput, OutputResult, PartitionOutput } from "../../jobs/job.js";
+import { EMPTY_SCHEMA, type SortColumn, sortedBy, type TableSchema } from "../../schema/table-schema.js";
+import { optional, string, type ValuesOf } from "../../yson/shape.js";
+import type { JobRequest, RunContext } from "../controller.js";
+import { Stage } from "../operation.js";
+import { hints, jobIo, positive, sampling } from "../spec.js";
+import { groupRuns, jobCountFor } from "./tables.js";
 
-/** Rows are copied in sorted order from all over a partition, which is quickest while it fits the cache. */
-const PARTITION_BYTES_IDEAL = 16 * MiB;
-/** Below this, one job is done before a sample would be. */
-const SHUFFLE_BYTES_MIN = 8 * MiB;
 const PARTITION_BLOCK_BYTES_MIN = 16 * KiB;
 const PARTITION_COUNT_MAX = 10_000;
-/** A sample costs a block whatever its length, so it is a run of rows. */
-const SAMPLES_PER_PARTITION = 4;
-const ROWS_PER_SAMPLE = 64;
+/** Partitions times the jobs that write them: each pair is a slice in the master's memory. */
+const SHUFFLE_SLICES_MAX = 500_000;
 /** An entry of the radix sort, its spare, and the length of the key. */
 const SORT_INDEX_BYTES_PER_ROW = 37;
 
-const INTERMEDIATE: TableSource[] = [{ path: "intermediate data", schema: EMPTY_SCHEMA }];
+export const INTERMEDIATE: TableSource = { path: "intermediate data", schema: EMPTY_SCHEMA };
+
+export const shuffleFields = {
+  partition_count: positive,
+  partition_data_size: positive,
+  partition_data_weight: positive,
+  data_size_per_sort_job: positive,
+  data_weight_per_sort_job: positive,
+  sort_job_io: jobIo,
+  sampling,
+  intermediate_data_account: optional(string),
+  intermediate_data_medium: optional(string),
+  intermediate_data_replication_factor: optional(replicationFactor),
+  intermediate_compression_codec: optional(codecName),
+  ...hints(
+    "sort_locality_timeout",
+    "intermediate_data_acl",
+    "max_partition_factor",
+    "shuffle_start_threshold",
+    "merge_start_threshold",
+  ),
+};
+type ShuffleSpec = ValuesOf<typeof shuffleFields>;
+
+export function shuffleStorage(master: Master, spec: ShuffleSpec): StorageOptions {
+  return intermediateStorage(master, {
+    account: spec.intermediate_data_account,
+    medium: spec.intermediate_data_medium,
+    replicationFactor: spec.intermediate_data_replication_factor,
+    codec: spec.intermediate_compression_codec,
+  });
+}
+
+/** The rows, keys that may be as long as they are, and the index. */
+export function memoryToSort(slices: Slice[]): number {
+  return bytesOfSlices(slices) * 2 + rowsOf(slices) * SORT_INDEX_BYTES_PER_ROW;
+}
+
+/** The slices of one partition in one output of a job, as rows of the table with this index. */
+export function sliceOfPartition(
+  { chunks, partitions }: OutputResult,
+  partition: number,
+  tableIndex = 0,
+): Slice[] {
+  const end = partitions?.rowCounts[partition] ?? 0;
+  const bytes = partitions?.sizes[partition] ?? 0;
+  return end === 0
+    ? []
+    : [{ chunk: chunks[0], partition, begin: 0, end, bytes, tableIndex, rangeIndex: 0, rowIndex: 0 }];
+}
+
+export function splitByTable(slices: Slice[]): Slice[][] {
+  return groupRuns(slices, (a, b) => a.tableIndex === b.tableIndex);
+}
 
 export interface ShuffleOptions {
-  key: SortColumn[];
+  sortBy: SortColumn[];
+  /** Rows that are equal in these columns go to one last job. */
+  groupBy: SortColumn[];
   keyWeightMax: number;
   storage: StorageOptions;
-  partitionCount?: number;
-  partitionBytes?: number;
-  partitionJobCount?: number;
-  bytesPerPartitionJob?: number;
-  bytesPerSortJob?: number;
-  bytesPerMergeJob?: number;
+  /** For the buffers of a job that sorts. */
+  memory: number;
+  /** Of the merges of a large partition. */
+  bytesPerLastJob?: number;
 }
 
-export interface Partition {
+/** A command that runs between the sorting of a run and its writing. */
+export interface Combiner {
+  work(input: JobInput): Pick<JobRequest, "input" | "command" | "cpu">;
+  /** Those that it writes. */
   tables: TableSource[];
-  slices: Slice[];
-  /** Its rows are in order as they are. */
-  hasOneKey: boolean;
-}
-
-/** Sorts after a key and before every greater one, because no key is a prefix of another. */
-function successorOf(key: Uint8Array): Buffer {
-  return Buffer.concat([key, Buffer.of(0)]);
-}
-
-/** A key that would fill a partition by itself gets one of its own. */
-export function pickSplitters(samples: Uint8Array[], partitionCount: number): Uint8Array[] {
-  const sorted = samples.toSorted(Buffer.compare);
-  const splitters: Uint8Array[] = [];
-  let previous = sorted[0];
-  let isIsolated = false;
-  for (let i = 1; i < partitionCount; i++) {
-    const key = sorted[Math.floor((i * sorted.length) / partitionCount)];
-    if (Buffer.compare(key, previous) !== 0) {
-      splitters.push(key);
-      isIsolated = false;
-    } else if (!isIsolated) {
-      splitters.push(...(splitters.length === 0 ? [key] : []), successorOf(key));
-      isIsolated = true;
-    }
-    previous = key;
-  }
-  return splitters;
+  /** Even a partition that fits in memory passes through it. */
+  isForced: boolean;
 }
 
 export class Shuffle {
   constructor(
     private readonly context: RunContext,
+    private readonly spec: ShuffleSpec,
     private readonly options: ShuffleOptions,
   ) {}
 
-  /** Phase one. */
-  async partition(tables: TableSource[], slices: Slice[]): Promise<Partition[]> {
-    const { context, options } = this;
-    const rows = new RowSequence(slices);
-    const count = this.partitionCount(slices);
-    if (count <= 1) return [{ tables, slices, hasOneKey: false }];
+  /** What the spec asks for, if it does. */
+  requestedPartitionCount(bytes: number): number | undefined {
+    const { partition_count, partition_data_weight, partition_data_size } = this.spec;
+    const size = partition_data_weight ?? partition_data_size;
+    return partition_count ?? (size && Math.ceil(bytes / size));
+  }
 
-    const splitters = pickSplitters(await this.sample(tables, rows, count), count);
-    const blockBytes = Math.floor(context.resources.jobMemory / 2 / (splitters.length + 1));
-    const output: PartitionOutput = {
-      kind: "partitions",
-      key: options.key,
-      keyWeightMax: options.keyWeightMax,
-      splitters,
-      storage: options.storage,
-      blockBytes: clamp(blockBytes, KiB, BLOCK_BYTES),
-    };
-    const { threads } = context.resources;
-    const wanted = jobCountFor(
-      context,
-      bytesOfSlices(slices),
-      options.partitionJobCount,
-      options.bytesPerPartitionJob,
+  /** A job that writes partitions holds a block for each. */
+  affordablePartitionCount(wanted: number): number {
+    const affordable = Math.max(
+      2,
+      Math.floor(this.context.resources.jobMemory / 2 / PARTITION_BLOCK_BYTES_MIN),
     );
-    const isAutomatic = (options.partitionJobCount ?? options.bytesPerPartitionJob) === undefined;
+    return Math.max(1, Math.min(Math.ceil(wanted), affordable, PARTITION_COUNT_MAX));
+  }
+
+  /** The input of each job that writes partitions. */
+  splitInput(slices: Slice[], partitionCount: number, count?: number, bytesPerJob?: number): Slice[][] {
+    const { threads } = this.context.resources;
+    const wanted = jobCountFor(this.context, bytesOfSlices(slices), count, bytesPerJob);
     // Whole rounds of jobs leave no core idle at the end.
-    const jobCount = isAutomatic ? Math.ceil(wanted / threads) * threads : wanted;
-    const results = await Promise.all(
-      rows.split(jobCount).map((part, i) => {
-        const input: JobInput = { tables, streams: [part], order: { kind: "in_turn" } };
-        return context.runJob({ key: `partition/${i}`, type: "partition", input, outputs: [output] });
-      }),
-    );
-    return Array.from({ length: splitters.length + 1 }, (_, index) => ({
-      tables: INTERMEDIATE,
-      slices: results.flatMap(([result]) => sliceOfPartition(result, index)),
-      hasOneKey:
-        index > 0 && index < splitters.length && successorOf(splitters[index - 1]).equals(splitters[index]),
-    }));
+    const rounded =
+      (count ?? bytesPerJob) === undefined && wanted > 1 ? Math.ceil(wanted / threads) * threads : wanted;
+    return new RowSequence(slices).split(Math.min(rounded, Math.ceil(SHUFFLE_SLICES_MAX / partitionCount)));
   }
 
-  /** Phase two, if the partition needs more than one job. Returns inputs that give its rows in order. */
-  async sortedInputs({ tables, slices, hasOneKey }: Partition, name: string): Promise<JobInput[]> {
-    const { context, options } = this;
-    const { key, keyWeightMax } = options;
-    const rows = new RowSequence(slices);
-    const bytes = bytesOfSlices(slices);
-    const finalJobCount = jobCountFor(context, bytes, undefined, options.bytesPerMergeJob);
-    if (hasOneKey)
-      return rows
-        .split(finalJobCount)
-        .map((part) => ({ tables, streams: [part], order: { kind: "in_turn" } }));
-
-    const runCount = Math.max(
-      Math.ceil(memoryToSort(slices) / context.resources.jobMemory),
-      Math.ceil(bytes / (options.bytesPerSortJob ?? bytes)),
-    );
-    const parts = rows.split(runCount);
-    const sorts = parts.map(
-      (part): JobInput => ({ tables, streams: [part], order: { kind: "sort", key, keyWeightMax } }),
-    );
-    if (sorts.length <= 1) return sorts;
-
-    const streams = await Promise.all(
-      sorts.map((input, i) => this.sortRun(input, `sort/${name}/${i}`, sorts.length)),
-    );
-    const request = { tables: INTERMEDIATE, streams, key, partCount: finalJobCount };
-    const merges = await context.workers.call("cutByKeys", request, { signal: context.signal });
-    return merges.map((part) => ({ tables: INTERMEDIATE, streams: part, order: { kind: "merge", key } }));
+  /** `share` is how many such outputs one job has. */
+  partitionOutput(
+    partitions: PartitionOutput["partitions"],
+    blockBytesMax: number,
+    share = 1,
+  ): PartitionOutput {
+    const { groupBy, keyWeightMax, storage } = this.options;
+    const count = typeof partitions === "number" ? partitions : partitions.length + 1;
+    const blockBytes = Math.floor(this.context.resources.jobMemory / 2 / count / share);
+    return {
+      kind: "partitions",
+      key: groupBy,
+      keyWeightMax,
+      partitions,
+      storage,
+      blockBytes: clamp(blockBytes, KiB, Math.min(blockBytesMax, BLOCK_BYTES)),
+    };
   }
 
-  private partitionCount(slices: Slice[]): number {
-    const { options } = this;
-    const { threads, jobMemory } = this.context.resources;
-    const bytes = bytesOfSlices(slices);
-    // Half of a job's memory leaves room for a partition that the samples underrated.
-    const needed = Math.max(bytes / PARTITION_BYTES_IDEAL, memoryToSort(slices) / (jobMemory / 2));
-    const automatic = bytes < SHUFFLE_BYTES_MIN && needed <= 1 ? 1 : Math.max(needed, threads * 2);
-    const wanted =
-      options.partitionCount ?? (options.partitionBytes ? bytes / options.partitionBytes : automatic);
-    const affordable = Math.max(2, Math.floor(jobMemory / 2 / PARTITION_BLOCK_BYTES_MIN));
-    return Math.min(Math.ceil(wanted), affordable, PARTITION_COUNT_MAX, rowsOf(slices));
-  }
-
-  private async sample(
-    tables: TableSource[],
-    rows: RowSequence,
-    partitionCount: number,
-  ): Promise<Uint8Array[]> {
-    const { key, keyWeightMax } = this.options;
-    const { threads, jobMemory } = this.context.resources;
-    const bounds = rows.boundaries(partitionCount * SAMPLES_PER_PARTITION);
-    // Keys may be as long as their rows, and all of them come to the main thread.
-    const rowBytes = Math.min(keyWeightMax, bytesOfSlices(rows.slices) / rows.rowCount);
-    const length = clamp(Math.floor(jobMemory / 4 / rowBytes / bounds.length), 1, ROWS_PER_SAMPLE);
-    const samples = bounds
-      .slice(1)
-      .flatMap((end, i) => rows.cut(bounds[i], Math.min(end, bounds[i] + length)));
-    const results = await Promise.all(
-      new RowSequence(samples).split(threads).map((part, i) => {
-        const input: JobInput = { tables, streams: [part], order: { kind: "in_turn" } };
-        return this.context.runJob({
-          key: `sample/${i}`,
-          type: "sample",
-          input,
-          outputs: [{ kind: "keys", key, keyWeightMax }],
-        });
-      }),
-    );
-    return results.flatMap(([result]) => result.keys ?? []);
-  }
-
-  private async sortRun(input: JobInput, jobKey: string, runCount: number): Promise<Slice[]> {
-    const { key, keyWeightMax, storage } = this.options;
-    // A merge holds three buffers for each run: the block in use, as stored, and the next.
-    const blockBytes = clamp(
-      Math.floor(this.context.resources.jobMemory / 3 / runCount),
-      4 * KiB,
-      BLOCK_BYTES,
-    );
-    const target = {
-      path: INTERMEDIATE[0].path,
-      schema: sortedBy(EMPTY_SCHEMA, key),
+  /** For intermediate rows of a schema: the key columns come first, and a missing one is null. */
+  sortedTarget(schema: TableSchema, blockBytes = BLOCK_BYTES): TableTarget {
+    const { sortBy, keyWeightMax, storage } = this.options;
+    return {
+      path: INTERMEDIATE.path,
+      schema: sortedBy({ ...schema, uniqueKeys: false }, sortBy),
       storage,
       rowWeightMax: ROW_BYTES_MAX,
       keyWeightMax,
       blockBytes,
       chunkBytes: Number.MAX_SAFE_INTEGER,
-      orderIsKnown: true,
     };
-    const outputs = [{ kind: "table" as const, target }];
-    const [run] = await this.context.runJob({ key: jobKey, type: "intermediate_sort", input, outputs });
-    return wholeChunks(run.chunks);
   }
-}
 
-/** The rows, keys that may be as long as they are, and the index. */
-function memoryToSort(slices: Slice[]): number {
-  return bytesOfSlices(slices) * 2 + rowsOf(slices) * SORT_INDEX_BYTES_PER_ROW;
-}
+  /** How many jobs it takes to sort these rows. */
+  runCount(slices: Slice[]): number {
+    const bytesPerJob =
+      this.spec.data_weight_per_sort_job ?? this.spec.data_size_per_sort_job ?? Number.POSITIVE_INFINITY;
+    return Math.ceil(
+      Math.max(memoryToSort(slices) / this.options.memory, bytesOfSlices(slices) / bytesPerJob),
+    );
+  }
 
-function sliceOfPartition({ chunks, partitions }: OutputResult, partition: number): Slice[] {
-  const end = partitions?.rowCounts[partition] ?? 0;
-  const bytes = partitions?.sizes[partition] ?? 0;
-  return end === 0
-    ? []
-    : [{ chunk: chunks[0], partition, begin: 0, end, bytes, tableIndex: 0, rangeIndex: 0, rowIndex: 0 }];
+  /**
+   * The inputs that give the rows of a partition in order, after sorting it in runs if it is large.
+   * Equal keys keep the order of the slices, in which those of each table must be together.
+   */
+  async sortedInputs(
+    name: string,
+    tables: TableSource[],
+    slices: Slice[],
+    combiner?: Combiner,
+  ): Promise<JobInput[]> {
+    const { context, options } = this;
+    const { sortBy: key, keyWeightMax } = options;
+    const sortOf = (part: Slice[]): JobInput => ({
+      tables,
+      streams: [part],
+      order: { kind: "sort", key, keyWeightMax },
+    });
+    const parts = new RowSequence(slices).split(this.runCount(slices));
+    if (parts.length <= 1 && !combiner?.isForced) return parts.map(sortOf);
+
+    // A merge holds three buffers for each run: the block in use, as stored, and the next.
+    const affordable = Math.floor(options.memory / 3 / Math.min(parts.length, MERGE_STREAMS_MAX));
+    const blockBytes = Math.min(
+      clamp(affordable, 4 * KiB, BLOCK_BYTES),
+      this.spec.sort_job_io.table_writer.block_size,
+    );
+    const merged = combiner?.tables ?? tables;
+    const outputs = (combiner?.tables ?? [INTERMEDIATE]).map(
+      ({ schema }): JobOutput => ({
+        kind: "table",
+        target: { ...this.sortedTarget(schema, blockBytes), orderIsKnown: !combiner },
+      }),
+    );
+    // A run is of one table, which is how its rows keep their table index.
+    const runs = parts.flatMap(splitByTable);
+    const results = await context.runJobs(`sort/${name}`, runs, (run) => ({
+      type: combiner ? "reduce_combiner" : "intermediate_sort",
+      stage: Stage.SortedRun,
+      ...(combiner?.work(sortOf(run)) ?? { input: sortOf(run) }),
+      outputs,
+    }));
+    const streams = results
+      .flatMap((result, i) =>
+        result.map(({ chunks }, output) => wholeChunks(chunks, combiner ? output : runs[i][0].tableIndex)),
+      )
+      .filter((stream) => stream.length > 0)
+      .sort(([a], [b]) => a.tableIndex - b.tableIndex);
+    const partCount = this.lastJobCount(streams.flat());
+    const merges = await context.call("cutByKeys", {
+      tables: merged,
+      streams,
+      key: options.groupBy,
+      partCount,
+    });
+    return merges.map((part) => ({ tables: merged, streams: part, order: { kind: "merge", key } }));
+  }
+
+  lastJobCount(slices: Slice[]): number {
+    return jobCountFor(this.context, bytesOfSlices(slices), undefined, this.options.bytesPerLastJob);
+  }
 }

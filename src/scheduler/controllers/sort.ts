@@ -1,28 +1,29 @@
-import { toText } from "../../base/bytes.js";
-import { failure, YtError } from "../../base/errors.js";
-import { codecName } from "../../chunks/codecs.js";
-import { EXCLUSIVE } from "../../cypress/locks.js";
-import { schemaOf } from "../../cypress/system-attributes.js";
-import type { TableView } from "../../cypress/table-access.js";
-import { type TableUpload, targetOf } from "../../cypress/table-upload.js";
-import type { InputOrder } from "../../jobs/job.js";
+import { failure } from "../../base/errors.js";
+import { MiB } from "../../base/limits.js";
+import { bytesOfSlices, RowSequence, rowsOf, type Slice } from "../../chunks/slices.js";
+import { targetOf } from "../../cypress/table-upload.js";
+import type { InputOrder, JobInput } from "../../jobs/job.js";
+import { sortColumns } from "../../schema/table-schema.js";
+import { integer, withDefault } from "../../yson/shape.js";
+import { defineController } from "../controller.js";
+import { type Resources, Stage } from "../operation.js";
+import { hints, inputPaths, jobIo, outputPath, positive } from "../spec.js";
+import { columnsFit, inferenceMode, lockInferredOutput } from "./output-schema.js";
 import {
-  describeKey,
-  EMPTY_SCHEMA,
-  isKeyPrefix,
-  keyColumnsOf,
-  type SortColumn,
-  sameSchema,
-  sortColumns,
-  sortedBy,
-} from "../../schema/table-schema.js";
-import { hint, oneOf, type ValueOf, withDefault } from "../../yson/shape.js";
-import { defineController, type PrepareContext } from "../controller.js";
-import { inputPaths, jobIo, type OutputPath, outputPath, positive } from "../spec.js";
-import { Shuffle } from "./shuffle.js";
-import { lockInputs, lockOutputs, sliceInputs } from "./tables.js";
+  INTERMEDIATE,
+  memoryToSort,
+  Shuffle,
+  shuffleFields,
+  shuffleStorage,
+  sliceOfPartition,
+} from "./shuffle.js";
+import { holdsOneKey, pickSplitters, SAMPLES_PER_PARTITION_DEFAULT, sampleKeys } from "./splitters.js";
+import { lockInputs, samplingOf, sliceInputs, sourcesOf } from "./tables.js";
 
-const inferenceMode = withDefault(oneOf("auto", "from_input", "from_output"), "auto");
+/** Rows are copied in sorted order from all over a partition, which is quickest while it fits the cache. */
+const PARTITION_BYTES_IDEAL = 16 * MiB;
+/** Below this, one job is done before a sample would be. */
+const SHUFFLE_BYTES_MIN = 8 * MiB;
 
 const FINAL_JOB_TYPES: Record<InputOrder["kind"], string> = {
   sort: "final_sort",
@@ -30,46 +31,11 @@ const FINAL_JOB_TYPES: Record<InputOrder["kind"], string> = {
   in_turn: "unordered_merge",
 };
 
-function inferSchema(
-  upload: TableUpload,
-  inputs: TableView[],
-  mode: ValueOf<typeof inferenceMode>,
-): Pick<TableUpload, "schema" | "schemaMode"> {
-  const fromOutput =
-    mode === "from_output" || (mode === "auto" && (upload.schemaMode === "strong" || upload.append));
-  if (fromOutput)
-    return upload.schemaMode === "strong" ? upload : { schema: EMPTY_SCHEMA, schemaMode: "weak" };
-  const [first, ...others] = inputs.map(({ source }) => sortedBy(source.schema, []));
-  const isShared =
-    inputs.every((input) => input.schemaMode === "strong") && others.every((each) => sameSchema(each, first));
-  return isShared ? { schema: first, schemaMode: "strong" } : { schema: EMPTY_SCHEMA, schemaMode: "weak" };
-}
-
-function lockSortedOutput(
-  context: PrepareContext,
-  rich: OutputPath,
-  key: SortColumn[],
-  inputs: TableView[],
-  mode: ValueOf<typeof inferenceMode>,
-): TableUpload {
-  const { master, outputTx } = context;
-  const [upload] = lockOutputs(context, [rich]);
-  const path = toText(upload.path);
-  master.locks.takeImplicit(outputTx, upload.node, EXCLUSIVE);
-  const table = master.tree.node(outputTx, upload.node);
-  if (upload.append && table.content.data?.lists.length) {
-    if (mode === "from_input")
-      throw failure(`${path} has rows, so an append cannot take its schema from the input`);
-    if (!isKeyPrefix(key, keyColumnsOf(schemaOf(table)))) {
-      throw failure(`Cannot append to ${path}: its rows are not sorted by ${describeKey(key)}`);
-    }
-  }
-  const { schema, schemaMode } = inferSchema(upload, inputs, mode);
-  try {
-    return { ...upload, shared: false, schema: sortedBy(schema, key), schemaMode };
-  } catch (error) {
-    throw YtError.from(error).at(`Cannot sort into ${path}`);
-  }
+function automaticPartitionCount(slices: Slice[], { threads, jobMemory }: Resources): number {
+  const bytes = bytesOfSlices(slices);
+  // Half of a job's memory leaves room for a partition that the samples underrated.
+  const needed = Math.max(bytes / PARTITION_BYTES_IDEAL, memoryToSort(slices) / (jobMemory / 2));
+  return bytes < SHUFFLE_BYTES_MIN && needed <= 1 ? 1 : Math.max(needed, threads * 2);
 }
 
 export const sortController = defineController({
@@ -79,63 +45,90 @@ export const sortController = defineController({
     output_table_path: outputPath,
     sort_by: sortColumns,
     schema_inference_mode: inferenceMode,
-    partition_count: positive,
-    partition_data_size: positive,
+    ...shuffleFields,
+    samples_per_partition: withDefault(integer(1), SAMPLES_PER_PARTITION_DEFAULT),
     partition_job_count: positive,
     data_size_per_partition_job: positive,
-    data_size_per_sort_job: positive,
+    data_weight_per_partition_job: positive,
     data_size_per_sorted_merge_job: positive,
-    intermediate_compression_codec: withDefault(codecName, "lz4"),
+    data_weight_per_sorted_merge_job: positive,
+    partition_job_io: jobIo,
     merge_job_io: jobIo,
-    sort_locality_timeout: hint,
+    ...hints("data_size_per_job", "partition_locality_timeout", "merge_locality_timeout"),
   },
 
   prepare(spec, context) {
-    if (spec.sort_by.length === 0) throw failure('"sort_by" is empty');
+    const key = spec.sort_by;
+    if (key.length === 0) throw failure('"sort_by" is empty');
     const inputs = lockInputs(context, spec.input_table_paths);
-    const output = lockSortedOutput(
-      context,
-      spec.output_table_path,
-      spec.sort_by,
+    return {
       inputs,
-      spec.schema_inference_mode,
-    );
-    return { inputs, output };
+      upload: lockInferredOutput(context, {
+        rich: spec.output_table_path,
+        inputs,
+        mode: spec.schema_inference_mode,
+        key,
+      }),
+      storage: shuffleStorage(context.master, spec),
+      sampling: samplingOf(spec.sampling, spec.partition_job_io),
+    };
   },
 
-  async run(spec, { inputs, output }, context) {
-    const target = { ...targetOf(output, spec.merge_job_io.table_writer), orderIsKnown: true };
-    const shuffle = new Shuffle(context, {
-      key: spec.sort_by,
-      keyWeightMax: target.keyWeightMax,
-      storage: { codec: spec.intermediate_compression_codec, durable: false },
-      partitionCount: spec.partition_count,
-      partitionBytes: spec.partition_data_size,
-      partitionJobCount: spec.partition_job_count,
-      bytesPerPartitionJob: spec.data_size_per_partition_job,
-      bytesPerSortJob: spec.data_size_per_sort_job,
-      bytesPerMergeJob: spec.data_size_per_sorted_merge_job,
+  async run(spec, { inputs, upload, storage, sampling }, context) {
+    const { resources } = context;
+    const key = spec.sort_by;
+    const target = { ...targetOf(upload, spec.merge_job_io.table_writer), orderIsKnown: true };
+    const { keyWeightMax } = target;
+    const shuffle = new Shuffle(context, spec, {
+      sortBy: key,
+      groupBy: key,
+      keyWeightMax,
+      storage,
+      memory: resources.jobMemory,
+      bytesPerLastJob: spec.data_weight_per_sorted_merge_job ?? spec.data_size_per_sorted_merge_job,
     });
+    const tables = sourcesOf(inputs);
     const slices = (await sliceInputs(context, inputs)).flat();
-    const partitions = await shuffle.partition(
-      inputs.map((input) => input.source),
-      slices,
-    );
-    const results = partitions.map(async (partition, index) => {
-      const sorted = await shuffle.sortedInputs(partition, String(index));
-      return Promise.all(
-        sorted.map((input, i) => {
-          const type = FINAL_JOB_TYPES[input.order.kind];
-          return context.runJob({
-            key: `final/${index}/${i}`,
-            type,
-            input,
-            outputs: [{ kind: "table", target }],
-          });
-        }),
-      );
-    });
-    const chunks = (await Promise.all(results)).flat(2).flatMap((result) => result.chunks);
-    return [{ upload: output, chunks }];
+    const wanted =
+      shuffle.requestedPartitionCount(bytesOfSlices(slices)) ?? automaticPartitionCount(slices, resources);
+    const partitionCount = Math.min(shuffle.affordablePartitionCount(wanted), rowsOf(slices));
+    // Rows that may not fit the output are checked as they are read, while an error can still name their place.
+    const needsCheck =
+      upload.schemaMode === "strong" && tables.some(({ schema }) => !columnsFit(schema, upload.schema));
+
+    const partitioned = async (): Promise<JobInput[]> => {
+      const request = { key, keyWeightMax, partitionCount, perPartition: spec.samples_per_partition };
+      const samples =
+        partitionCount > 1 ? await sampleKeys(context, tables, new RowSequence(slices), request) : [];
+      const splitters = pickSplitters(samples, partitionCount);
+      const output = shuffle.partitionOutput(splitters, spec.partition_job_io.table_writer.block_size);
+      const bytesPerJob = spec.data_weight_per_partition_job ?? spec.data_size_per_partition_job;
+      const parts = shuffle.splitInput(slices, splitters.length + 1, spec.partition_job_count, bytesPerJob);
+      const results = await context.runJobs("partition", parts, (part) => ({
+        type: "partition",
+        stage: Stage.Partition,
+        input: { tables, streams: [part], order: { kind: "in_turn" }, sampling },
+        outputs: [{ ...output, conformTo: needsCheck ? target : undefined }],
+      }));
+      const perPartition = Array.from({ length: splitters.length + 1 }, (_, index) => {
+        const rows = results.flatMap(([result]) => sliceOfPartition(result, index));
+        if (!holdsOneKey(splitters, index)) return shuffle.sortedInputs(String(index), [INTERMEDIATE], rows);
+        return new RowSequence(rows)
+          .split(shuffle.lastJobCount(rows))
+          .map((part): JobInput => ({ tables: [INTERMEDIATE], streams: [part], order: { kind: "in_turn" } }));
+      });
+      return (await Promise.all(perPartition)).flat();
+    };
+
+    const sorted =
+      partitionCount > 1 || needsCheck || sampling
+        ? await partitioned()
+        : await shuffle.sortedInputs("0", tables, slices);
+    const results = await context.runJobs("final", sorted, (input) => ({
+      type: FINAL_JOB_TYPES[input.order.kind],
+      input,
+      outputs: [{ kind: "table", target }],
+    }));
+    return [{ upload, chunks: results.flatMap(([result]) => result.chunks) }];
   },
 });
