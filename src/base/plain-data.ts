@@ -136,8 +136,11 @@ class PlainReader {
         return this.count();
       case Tag.Double:
         return this.bytes.readDoubleLE(this.advance(8));
-      case Tag.BigInt:
-        return BigInt(this.string("latin1"));
+      case Tag.BigInt: {
+        const digits = this.string("latin1");
+        if (!/^-?\d+$/.test(digits)) throw failure("A stored record has a malformed integer");
+        return BigInt(digits);
+      }
       case Tag.Latin1:
         return this.string("latin1");
       case Tag.Text:
@@ -153,8 +156,12 @@ class PlainReader {
       }
       case Tag.Map:
         return new Map(this.entries(depth + 1));
-      case Tag.Object:
-        return Object.fromEntries(this.entries(depth + 1) as [string, unknown][]);
+      case Tag.Object: {
+        const fields = this.entries(depth + 1);
+        if (fields.some(([name]) => typeof name !== "string"))
+          throw failure("A stored record has a malformed field name");
+        return Object.fromEntries(fields as [string, unknown][]);
+      }
       default:
         throw failure(`A stored record has the unknown tag ${tag}`);
     }

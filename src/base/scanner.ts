@@ -27,6 +27,10 @@ export class Scanner {
   /** A longer declared length is refused without waiting for its bytes. */
   declaredBytesMax = Number.POSITIVE_INFINITY;
 
+  /** The last integer scanned. */
+  low = 0;
+  high = 0;
+
   /** The last string scanned. It borrows the input, or `unescaped` if it had escapes. */
   text: Bytes = NOTHING;
   textStart = 0;
@@ -82,6 +86,24 @@ export class Scanner {
     while (at < this.end && members[this.bytes[at]] === 1) at++;
     if (at === this.end && !this.final) throw INCOMPLETE;
     return at;
+  }
+
+  /** Reads the varint that starts at `at` into `low` and `high`. */
+  protected varintAt(at: number): void {
+    let low = 0;
+    let high = 0;
+    for (let shift = 0; ; shift += 7) {
+      if (at >= this.end) this.ranOut("the rest of a number");
+      const byte = this.bytes[at++];
+      if (shift === 63 && byte > 1) throw this.error("a binary number is longer than 64 bits");
+      const bits = byte & 0x7f;
+      if (shift < 32) low |= bits << shift;
+      if (shift >= 28) high |= shift === 28 ? bits >>> 4 : bits << (shift - 32);
+      if (byte < 0x80) break;
+    }
+    this.position = at;
+    this.low = low;
+    this.high = high;
   }
 
   /** Makes sure that `count` more bytes are there. */

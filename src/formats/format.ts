@@ -73,7 +73,7 @@ export interface FormatDefinition<F extends Fields = Fields> {
   check?(options: ValuesOf<F>): void;
   createDecoder?(options: ValuesOf<F>, context: DecodeContext): RowDecoder;
   createEncoder?(options: ValuesOf<F>, context: EncodeContext): RowEncoder;
-  parseValue?(options: ValuesOf<F>, input: Uint8Array): Yson;
+  parseValue?(options: ValuesOf<F>, input: Uint8Array, valuesMax?: number): Yson;
   writeValue?(options: ValuesOf<F>, value: Yson, out: ByteSink): void;
 }
 

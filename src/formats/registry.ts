@@ -9,10 +9,12 @@ import { yamrFormat } from "./delimited/yamr.js";
 import { yamredDsvFormat } from "./delimited/yamred-dsv.js";
 import type { DecodeContext, EncodeContext, FormatDefinition } from "./format.js";
 import { jsonFormat } from "./json/format.js";
+import { protobufFormat } from "./protobuf/format.js";
 import type { RowDecoder } from "./row-decoder.js";
 import type { RowEncoder } from "./row-encoder.js";
 import { skiffFormat } from "./skiff/format.js";
 import { type Conversions, conversionOptions } from "./values/conversions.js";
+import { webJsonFormat } from "./web-json/format.js";
 import { ysonFormat } from "./yson.js";
 
 export const FORMATS: readonly FormatDefinition[] = [
@@ -23,6 +25,8 @@ export const FORMATS: readonly FormatDefinition[] = [
   yamrFormat,
   yamredDsvFormat,
   skiffFormat,
+  protobufFormat,
+  webJsonFormat,
 ];
 
 /** A format with its options read. `node` is the form in which it travels to a worker. */
@@ -60,8 +64,12 @@ export class Format {
     return (this.definition.createEncoder ?? this.cannot("be written from rows"))(this.options, context);
   }
 
-  parseValue(input: Uint8Array): Yson {
-    return (this.definition.parseValue ?? this.cannot("carry structured data"))(this.options, input);
+  parseValue(input: Uint8Array, valuesMax?: number): Yson {
+    return (this.definition.parseValue ?? this.cannot("carry structured data"))(
+      this.options,
+      input,
+      valuesMax,
+    );
   }
 
   encodeValue(value: Yson): Buffer {

@@ -1,14 +1,19 @@
-import { type Bytes, quote } from "../base/bytes.js";
+import { type ByteString, type Bytes, quote } from "../base/bytes.js";
 import { failure } from "../base/errors.js";
 import { ValueType } from "../rows/layout.js";
 import { BinaryYsonWriter } from "../yson/binary-writer.js";
 import type { YsonConsumer } from "../yson/consumer.js";
-import { bare, type YsonMap } from "../yson/node.js";
+import type { YsonMap } from "../yson/node.js";
 import { TreeBuilder } from "../yson/tree.js";
 import type { RowDecoder } from "./row-decoder.js";
 
 /** Indexes that a job may echo from its input; they mean nothing in its output. */
 const ECHOED_CONTROLS = ["row_index", "range_index", "key_switch", "tablet_index", "end_of_stream"];
+
+function checkControlName(name: ByteString): void {
+  if (name !== "table_index" && !ECHOED_CONTROLS.includes(name))
+    throw failure(`unknown control attribute ${quote(name)}`);
+}
 
 /** Builds rows from the events of a YSON or JSON record: a map, or an entity with control attributes. */
 export class RowAssembler implements YsonConsumer {
@@ -91,8 +96,12 @@ export class RowAssembler implements YsonConsumer {
 
   key(source: Bytes, start: number, end: number): void {
     const { builder } = this.decoder;
-    if (this.inner) this.inner.key(source, start, end);
-    else builder.column(builder.names.idOfBytes(source.bytes, start, end));
+    if (!this.inner) {
+      builder.column(builder.names.idOfBytes(source.bytes, start, end));
+      return;
+    }
+    if (this.controls) checkControlName(source.bytes.toString("latin1", start, end));
+    this.inner.key(source, start, end);
   }
 
   endMap(): void {
@@ -106,6 +115,7 @@ export class RowAssembler implements YsonConsumer {
   }
 
   beginAttributes(): void {
+    if (this.controls) throw failure("a control attribute cannot have attributes");
     if (this.inner) this.inner.beginAttributes();
     else if (this.depth === 1) throw failure("a table value cannot have top-level attributes");
     else {
@@ -130,6 +140,7 @@ export class RowAssembler implements YsonConsumer {
   }
 
   private descend(found: string): YsonConsumer {
+    if (this.controls && this.depth > 0) throw failure(`a control attribute cannot be ${found}`);
     if (!this.inner) {
       const builder = this.cell(found);
       builder.beginBytes(ValueType.Any);
@@ -141,17 +152,15 @@ export class RowAssembler implements YsonConsumer {
   }
 
   private ascend(): void {
-    if (--this.depth > 1 || this.controls) return;
+    if (--this.depth > 1) return;
     this.inner = undefined;
     this.decoder.builder.endBytes();
   }
 
   private applyControls(controls: YsonMap): void {
-    for (const [name, value] of controls) {
-      if (ECHOED_CONTROLS.includes(name)) continue;
-      if (name !== "table_index") throw failure(`unknown control attribute ${quote(name)}`);
-      if (typeof bare(value) !== "bigint") throw failure("table_index must be an int64");
-      this.decoder.switchTable(Number(bare(value)));
-    }
+    const index = controls.get("table_index");
+    if (index === undefined) return;
+    if (typeof index !== "bigint") throw failure("table_index must be an int64");
+    this.decoder.switchTable(Number(index));
   }
 }

@@ -33,7 +33,7 @@ export const ysonFormat = defineFormat({
       options.format === "binary" ? ";" : ";\n",
       options,
     ),
-  parseValue: (_options, input) => parseYson(input),
+  parseValue: (_options, input, valuesMax) => parseYson(input, "node", undefined, valuesMax),
   writeValue({ format }, value, out) {
     emitTree(value, createYsonWriter(out, format));
     if (format === "pretty") out.string("\n");

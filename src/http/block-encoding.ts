@@ -1,32 +1,28 @@
 // The `z-<codec>` content encodings, little-endian:
 //
-//   stream  = block ... | a block that decodes to nothing
-//   block   = | u16 codec id | u64 payload size | payload |
-//   payload = | u64 decoded size | one zstd frame |
+//   stream = block ... | a block that decodes to nothing
+//   block  = | u16 codec id | u64 payload size | payload |
 import { Transform } from "node:stream";
 import { ByteSink } from "../base/byte-sink.js";
 import { failure } from "../base/errors.js";
-import { MiB } from "../base/limits.js";
+import { WIRE_BLOCK_BYTES_MAX } from "../jobs/tasks/wire-tasks.js";
 import type { WorkerPool } from "../jobs/threads/worker-pool.js";
 
-const CODECS = [
-  { name: "z-zstd_1", id: 55019, level: 1 },
-  { name: "z-zstd_3", id: 23308, level: 3 },
-  { name: "z-zstd_7", id: 33533, level: 7 },
-];
+const BROTLI_IDS = [48947, 63895, 11408, 47136, 45284, 63219, 59675, 40233, 10380, 43475, 7241];
 
-export const BLOCK_ENCODINGS = CODECS.map(({ name }) => name);
+/** The ids are hashes of the names that YTsaurus's codecs have. */
+const CODECS = new Map<number, string>([
+  [6051, "lz4"],
+  [50986, "snappy"],
+  [55019, "zstd_1"],
+  [23308, "zstd_3"],
+  [33533, "zstd_7"],
+  ...BROTLI_IDS.map((id, i) => [id, `brotli_${i + 1}`] as const),
+]);
+
+export const BLOCK_ENCODINGS = [...CODECS.values()].map((codec) => `z-${codec}`);
 
 const HEADER_BYTES = 10;
-const SIZE_BYTES = 8;
-const BLOCK_BYTES_MAX = 128 * MiB;
-
-function blockSize(bytes: Buffer, at: number): number {
-  const size = Number(bytes.readBigUInt64LE(at));
-  if (size > BLOCK_BYTES_MAX)
-    throw failure(`a block of ${size} bytes is over the limit of ${BLOCK_BYTES_MAX}`);
-  return size;
-}
 
 export async function* decodeBlocks(
   input: AsyncIterable<Uint8Array>,
@@ -36,41 +32,45 @@ export async function* decodeBlocks(
   let hasEnded = false;
   for await (const piece of input) {
     pending.append(piece);
-    while (!hasEnded && pending.length >= HEADER_BYTES) {
-      const { bytes } = pending;
-      const end = HEADER_BYTES + blockSize(bytes, 2);
-      if (!CODECS.some(({ id }) => id === bytes.readUInt16LE(0)))
-        throw failure("a block has an unknown codec id");
+    let at = 0;
+    while (!hasEnded && pending.length - at >= HEADER_BYTES) {
+      const codec = CODECS.get(pending.view.getUint16(at, true));
+      const size = Number(pending.view.getBigUint64(at + 2, true));
+      if (!codec) throw failure("a block has an unknown codec id");
+      if (size > WIRE_BLOCK_BYTES_MAX)
+        throw failure(`a block of ${size} bytes is over the limit of ${WIRE_BLOCK_BYTES_MAX}`);
+      const end = at + HEADER_BYTES + size;
       if (pending.length < end) break;
-      if (end < HEADER_BYTES + SIZE_BYTES) throw failure("a block is too short to hold its size");
-      const size = blockSize(bytes, HEADER_BYTES);
-      const frame = new Uint8Array(bytes.subarray(HEADER_BYTES + SIZE_BYTES, end));
-      pending.shift(end);
-      hasEnded = size === 0;
-      if (!hasEnded) yield await workers.call("decompressZstd", { frame, size });
+      const bytes = new Uint8Array(pending.bytes.subarray(at + HEADER_BYTES, end));
+      at = end;
+      // Python closes a stream with a block that has no payload at all.
+      const decoded = size === 0 ? bytes : await workers.call("decompressWireBlock", { codec, bytes });
+      hasEnded = decoded.length === 0;
+      if (!hasEnded) yield decoded;
     }
+    if (at > 0) pending.shift(at);
     if (hasEnded && pending.length > 0) throw failure("bytes follow the closing block");
   }
   if (!hasEnded) throw failure("it is cut short: the closing block is missing");
 }
 
 export function createBlockEncoder(name: string, workers: WorkerPool): Transform {
-  const { id, level } = CODECS[BLOCK_ENCODINGS.indexOf(name)];
-  const encode = async (bytes: Uint8Array): Promise<Buffer> => {
-    const frame = bytes.length === 0 ? bytes : await workers.call("compressZstd", { bytes, level });
-    const header = Buffer.alloc(HEADER_BYTES + SIZE_BYTES);
+  const [id, codec] = [...CODECS][BLOCK_ENCODINGS.indexOf(name)];
+  const blockOf = (payload: Uint8Array): Buffer => {
+    const header = Buffer.alloc(HEADER_BYTES);
     header.writeUInt16LE(id, 0);
-    header.writeBigUInt64LE(BigInt(SIZE_BYTES + frame.length), 2);
-    header.writeBigUInt64LE(BigInt(bytes.length), HEADER_BYTES);
-    return Buffer.concat([header, frame]);
+    header.writeUInt32LE(payload.length, 2);
+    return Buffer.concat([header, payload]);
   };
   return new Transform({
     transform(bytes: Buffer, _encoding, done) {
       if (bytes.length === 0) done();
-      else encode(bytes).then((block) => done(null, block), done);
+      else
+        workers
+          .call("compressWireBlock", { codec, bytes })
+          .then((payload) => done(null, blockOf(payload)), done);
     },
-    flush(done) {
-      encode(Buffer.alloc(0)).then((block) => done(null, block), done);
-    },
+    // The closing payload is a size of zero and nothing more.
+    flush: (done) => done(null, blockOf(new Uint8Array(codec === "snappy" ? 1 : 8))),
   });
 }

@@ -14,7 +14,13 @@ import type { Format } from "../formats/registry.js";
 import type { Yson } from "../yson/node.js";
 import { refuseBrowserGet } from "./door.js";
 import { createEncoder, pickEncoding, requestBody, wholeBody } from "./encodings.js";
-import { formatOf, mimeTypeOf, RequestHeaders, withBodyParameters } from "./parameters.js";
+import {
+  formatOf,
+  mimeTypeOf,
+  REQUEST_VALUES_MAX,
+  RequestHeaders,
+  withBodyParameters,
+} from "./parameters.js";
 import { headerSafeJson, type Reply } from "./reply.js";
 
 export interface CommandCall {
@@ -28,9 +34,12 @@ export interface CommandCall {
 /** Compressing less than this takes longer than sending it. */
 const COMPRESSED_VALUE_BYTES_MIN = 4096;
 
+/** Python gives up on a light command after 20 s of silence. */
+const KEEP_ALIVE_MS = 5000;
+
 function parseInput(format: Format, body: Buffer): Yson {
   try {
-    return format.parseValue(body);
+    return format.parseValue(body, REQUEST_VALUES_MAX);
   } catch (error) {
     throw YtError.from(error).at("Bad value in the request body");
   }
@@ -47,7 +56,8 @@ export async function serveCommand(
   const outputKind = outputOf(command, version);
   if (isVolatile(command)) refuseBrowserGet(request);
   const headers = new RequestHeaders(request);
-  reply.errorFormat = headers.value("x-yt-error-format") ?? "json";
+  const errorFormat = headers.value("x-yt-error-format");
+  if (errorFormat !== undefined) reply.setErrorFormat(errorFormat);
   const encoding = pickEncoding(request);
   const compress = (): void => {
     if (encoding !== "identity") reply.encodeWith(encoding, () => createEncoder(encoding, services.workers));
@@ -68,7 +78,12 @@ export async function serveCommand(
     "Content-Type",
     outputKind === "binary" ? "application/octet-stream" : mimeTypeOf(outputFormat),
   );
+  const keepAlive = (): void => {
+    if (request.headers["x-yt-accept-framing"] !== undefined) reply.frameIfSlow(KEEP_ALIVE_MS);
+  };
+  // Frames follow the headers, and those of a download are not whole until it has set its parameters.
   if (outputKind === "binary" || outputKind === "tabular") compress();
+  else keepAlive();
   const transfer: Transfer = {
     input,
     inputFormat,
@@ -76,11 +91,13 @@ export async function serveCommand(
     get signal() {
       return reply.signal;
     },
-    setResponseParameters: (values) =>
+    setResponseParameters(values) {
       reply.setHeader(
         "X-YT-Response-Parameters",
         headerSafeJson(headers.format.encodeValue(values).toString()),
-      ),
+      );
+      keepAlive();
+    },
     write: reply.write,
   };
   const result = await execute(services, command, { version, user, host, parameters, value }, transfer);

@@ -9,6 +9,9 @@ import { map } from "../yson/shape.js";
 import { parseYson, ysonText } from "../yson/tree.js";
 import { parseQueryString } from "./query-string.js";
 
+/** A tree takes up to 200 bytes of memory for a value that takes 3 on the wire. */
+export const REQUEST_VALUES_MAX = 2 ** 21;
+
 export const JSON_FORMAT = new Format("json");
 const TEXT_YSON = new Format(parseYson("<format=text>yson"));
 
@@ -30,7 +33,7 @@ const MIME_FORMATS = new Map(
 const MIME_TYPES = new Map([...MIME_FORMATS].map(([mime, format]) => [ysonText(format), mime]));
 
 export function mimeTypeOf(format: Format): string {
-  if (format.name === "json") return "application/json";
+  if (format.name === "json" || format.name === "web_json") return "application/json";
   if (format.node === "yson") return "application/x-yt-yson-binary";
   return MIME_TYPES.get(ysonText(format.node)) ?? "application/octet-stream";
 }
@@ -55,7 +58,10 @@ export class RequestHeaders {
     // Go sends this header twice, and the two joined by a comma do not parse.
     const name = "x-yt-header-format";
     const given = request.headers[name] === undefined ? undefined : request.headersDistinct[name]?.[0];
-    const format = given === undefined ? JSON_FORMAT : inHeader(name, () => new Format(parseYson(given)));
+    const format =
+      given === undefined
+        ? JSON_FORMAT
+        : inHeader(name, () => new Format(parseYson(given, "node", undefined, REQUEST_VALUES_MAX)));
     this.format = format.name === "yson" ? TEXT_YSON : format;
   }
 
@@ -74,7 +80,7 @@ export class RequestHeaders {
 
   value(name: string): Yson | undefined {
     const bytes = this.bytes(name);
-    return bytes && inHeader(name, () => this.format.parseValue(bytes));
+    return bytes && inHeader(name, () => this.format.parseValue(bytes, REQUEST_VALUES_MAX));
   }
 
   /** Later sources win: formats from headers, then the query string, then X-YT-Parameters. */
@@ -104,7 +110,9 @@ export class RequestHeaders {
 export function withBodyParameters(parameters: YsonMap, body: Buffer): YsonMap {
   if (body.length === 0) return parameters;
   try {
-    const fromBody = map.read(new Format(parameters.get("input_format") ?? "yson").parseValue(body));
+    const fromBody = map.read(
+      new Format(parameters.get("input_format") ?? "yson").parseValue(body, REQUEST_VALUES_MAX),
+    );
     const all = mergedMaps(parameters, fromBody);
     // A format is one choice: options of the one that it replaces must not leak into it.
     for (const name of ["input_format", "output_format"]) {

@@ -1,8 +1,11 @@
 import { type ByteString, quote } from "../base/bytes.js";
 import { failure } from "../base/errors.js";
 import { INT64_MAX, INT64_MIN } from "../base/int64.js";
-import { YSON_DEPTH_MAX } from "../base/limits.js";
+import { MiB, YSON_DEPTH_MAX } from "../base/limits.js";
 import { attributesOf, bare, withAttributes, type Yson, type YsonMap } from "../yson/node.js";
+
+/** Every three bytes can open a map. Long parameters belong in headers or in the body. */
+const QUERY_BYTES_MAX = 1 * MiB;
 
 function percentDecode(encoded: string): ByteString {
   return encoded.replace(/\+|%([\da-f]{2})/gi, (_, hex) =>
@@ -41,6 +44,8 @@ function put(target: Yson | undefined, keys: ByteString[], value: Yson): Yson {
 
 /** Values that read as int64 become integers. Brackets nest: `a[]=1`, `path[$attributes][append]=true`. */
 export function parseQueryString(query: string): YsonMap {
+  if (query.length > QUERY_BYTES_MAX)
+    throw failure(`The query string is over the limit of ${QUERY_BYTES_MAX} bytes`);
   const parameters: YsonMap = new Map();
   for (const pair of query.split("&")) {
     if (pair === "") continue;

@@ -3,14 +3,19 @@ import type { ServerResponse } from "node:http";
 import type { Transform, Writable } from "node:stream";
 import { finished } from "node:stream/promises";
 import { fromText } from "../base/bytes.js";
-import { Code, type ErrorData, type ErrorValue, YtError } from "../base/errors.js";
+import { Code, type ErrorData, type ErrorValue, failure, YtError } from "../base/errors.js";
 import { Format } from "../formats/registry.js";
 import { errorToYson } from "../yson/error-node.js";
-import { bare, type Yson } from "../yson/node.js";
+import { attributesOf, mergedMaps, withAttributes, type Yson } from "../yson/node.js";
 import { parseYson, ysonText } from "../yson/tree.js";
 import { statusOf } from "./http-error.js";
 
-const UTF8_JSON = new Format(parseYson("<encode_utf8=%false>json"));
+const UTF8_JSON = new Format(parseYson("<encode_utf8=%false;stringify_nan_and_infinity=%true>json"));
+const TEXT_YSON = new Format(parseYson("<format=text>yson"));
+
+// A framed body: | 0x01 | u32 length | data |, or 0x02 alone to keep the connection alive.
+const DATA_FRAME = 0x01;
+const KEEP_ALIVE_FRAME = Uint8Array.of(0x02);
 
 /** An error travels in a header, and clients refuse long ones. */
 const ERROR_TEXT_LENGTH_MAX = 1500;
@@ -34,8 +39,9 @@ export function headerSafeJson(json: string): string {
 
 /** One reply. Its headers wait for its first bytes, so that until then an error can have a status of its own. */
 export class Reply {
-  /** From X-YT-Error-Format. */
-  errorFormat: Yson = "json";
+  private errorFormat = UTF8_JSON;
+  private keepAliveTimer: NodeJS.Timeout | undefined;
+  private isFramed = false;
   private encoding: { name: string; create(): Transform } | undefined;
   private sink: Writable | undefined;
   private controller: AbortController | undefined;
@@ -58,6 +64,38 @@ export class Reply {
     this.response.setHeader(name, value);
   }
 
+  /** From X-YT-Error-Format. An error also travels in a header, so YSON is always text. */
+  setErrorFormat(node: Yson): void {
+    const { name } = new Format(node);
+    if (name === "yson") this.errorFormat = TEXT_YSON;
+    else if (name !== "json" && name !== "web_json")
+      throw failure(`X-YT-Error-Format must be json, web_json or yson, not ${name}`);
+    else
+      this.errorFormat = new Format(
+        withAttributes(
+          "json",
+          mergedMaps(attributesOf(UTF8_JSON.node), name === "json" ? attributesOf(node) : new Map()),
+        ),
+      );
+  }
+
+  /** If the reply has not begun after `periodMs`, frames it and keeps it alive. A quick one needs neither. */
+  frameIfSlow(periodMs: number): void {
+    clearInterval(this.keepAliveTimer);
+    this.keepAliveTimer = setInterval(() => {
+      if (this.response.destroyed || (this.sink && !this.isFramed)) {
+        clearInterval(this.keepAliveTimer);
+        return;
+      }
+      if (!this.isFramed) this.setHeader("X-YT-Framing", "1");
+      this.isFramed = true;
+      const sink: Writable & { flush?(): void } = this.open();
+      if (sink.writableNeedDrain) return;
+      sink.write(KEEP_ALIVE_FRAME);
+      sink.flush?.();
+    }, periodMs).unref();
+  }
+
   encodeWith(name: string, create: () => Transform): void {
     this.encoding = { name, create };
   }
@@ -65,10 +103,16 @@ export class Reply {
   readonly write = async (bytes: Uint8Array): Promise<void> => {
     this.signal.throwIfAborted();
     const sink = this.open();
+    if (this.isFramed) {
+      const header = Buffer.of(DATA_FRAME, 0, 0, 0, 0);
+      header.writeUInt32LE(bytes.length, 1);
+      sink.write(header);
+    }
     if (!sink.write(bytes)) await once(sink, "drain", { signal: this.signal });
   };
 
   async end(body?: Uint8Array): Promise<void> {
+    clearInterval(this.keepAliveTimer);
     if (!this.sink && !this.encoding) {
       this.response.end(body);
       return;
@@ -82,10 +126,11 @@ export class Reply {
   async fail(error: YtError): Promise<void> {
     const { response } = this;
     const data = shortened(error.toData());
-    const isYson = bare(this.errorFormat) === "yson";
-    const text = isYson ? ysonText(errorToYson(data)) : UTF8_JSON.encodeValue(errorToYson(data)).toString();
+    clearInterval(this.keepAliveTimer);
+    const text = this.errorFormat.encodeValue(errorToYson(data)).toString();
+    const contentType = this.errorFormat === TEXT_YSON ? "application/x-yt-yson-text" : "application/json";
     const fields = {
-      "X-YT-Error": isYson ? text : headerSafeJson(text),
+      "X-YT-Error": headerSafeJson(text),
       "X-YT-Response-Code": String(data.code),
       "X-YT-Response-Message": ysonText(fromText(data.message)).slice(1, -1),
     };
@@ -98,7 +143,8 @@ export class Reply {
     response.removeHeader("X-YT-Response-Parameters");
     response.statusCode = statusOf(error);
     for (const [name, value] of Object.entries(fields)) response.setHeader(name, value);
-    response.setHeader("Content-Type", isYson ? "application/x-yt-yson-text" : "application/json");
+    response.setHeader("Content-Type", contentType);
+    response.setHeader("X-YT-Error-Content-Type", contentType);
     response.end(`${text}\n`);
   }
 

@@ -1,6 +1,7 @@
 // Between streams of wire bytes and rows, for clients and user commands alike.
 import { ByteSink } from "../base/byte-sink.js";
-import { KiB, ROW_BYTES_MAX } from "../base/limits.js";
+import { clamp } from "../base/collections.js";
+import { KiB, MiB, ROW_BYTES_MAX } from "../base/limits.js";
 import type { DecodeTarget, EncodeContext } from "../formats/format.js";
 import type { Format } from "../formats/registry.js";
 import type { RowEncoder } from "../formats/row-encoder.js";
@@ -13,6 +14,9 @@ import type { JobOutput } from "./job.js";
 import type { OutputWriter } from "./outputs.js";
 
 const SEND_BYTES = 128 * KiB;
+/** A row of a byte or two can stand for a null in every column; this bounds the rows of one step of decoding. */
+const DECODED_BYTES_MAX = 64 * MiB;
+const NULL_BYTES = 3;
 
 /** Encodes rows and sends the bytes on. `send` owns them, and resolves when it can take more. */
 export class EncodedRows implements RowConsumer<SourcedRun> {
@@ -84,9 +88,13 @@ export class DecodedRows {
 
   async consume(stream: AsyncIterable<Uint8Array>, tableIndex: number): Promise<void> {
     const decoder = this.format.createDecoder({ tables: this.tables, tableIndex });
+    const width = Math.max(...this.tables.map(({ builder }) => builder.names.names.length), 1);
+    const stepBytes = clamp(Math.floor(DECODED_BYTES_MAX / (width * NULL_BYTES)), 1, MiB);
     for await (const piece of stream) {
-      decoder.push(piece);
-      await this.flush();
+      for (let at = 0; at < piece.length; at += stepBytes) {
+        decoder.push(piece.subarray(at, at + stepBytes));
+        await this.flush();
+      }
     }
     decoder.finish();
     await this.flush();

@@ -7,7 +7,7 @@ function valueToYson(value: ErrorValue): Yson {
   if (typeof value === "number") return Number.isSafeInteger(value) ? BigInt(value) : value;
   if (typeof value === "boolean" || value === null) return value;
   if (Array.isArray(value)) return value.map(valueToYson);
-  return new Map(Object.entries(value).map(([key, item]) => [key, valueToYson(item)]));
+  return new Map(Object.entries(value).map(([key, item]) => [fromText(key), valueToYson(item)]));
 }
 
 /** An error as clients expect it. Every string in it is valid UTF-8. */

@@ -19,10 +19,6 @@ const SIMPLE_ESCAPES = new Map(
 
 /** Parses text and binary YSON, which may be mixed, into events. */
 export class YsonReader extends Scanner {
-  /** The last integer scanned. */
-  low = 0;
-  high = 0;
-
   constructor(
     private readonly depthMax = YSON_DEPTH_MAX,
     language = "YSON",
@@ -46,13 +42,13 @@ export class YsonReader extends Scanner {
         out.string(this.text, this.textStart, this.textEnd);
         break;
       case Marker.Int64: {
-        this.varint();
+        this.varintAt(this.position + 1);
         const sign = -(this.low & 1);
         out.int64(((this.low >>> 1) | (this.high << 31)) ^ sign, (this.high >>> 1) ^ sign);
         break;
       }
       case Marker.Uint64:
-        this.varint();
+        this.varintAt(this.position + 1);
         out.uint64(this.low, this.high);
         break;
       case Marker.Double:
@@ -126,7 +122,7 @@ export class YsonReader extends Scanner {
   string(expected: string): void {
     const byte = this.peek();
     if (byte === Marker.String) this.binaryString();
-    else if (byte === Char.Quote) this.quotedString();
+    else if (byte === Char.Quote) this.quotedString(byte);
     else if (WORD_START[byte] === 1) {
       const end = this.endOfRun(this.position, WORD);
       this.setText(this.input, this.position, end);
@@ -139,37 +135,18 @@ export class YsonReader extends Scanner {
     this.position++;
   }
 
-  /** Reads the varint after a marker. */
-  private varint(): void {
-    let low = 0;
-    let high = 0;
-    let at = this.position + 1;
-    for (let shift = 0; ; shift += 7) {
-      if (at >= this.end) this.ranOut("the rest of a number");
-      const byte = this.bytes[at++];
-      if (shift === 63 && byte > 1) throw this.error("a binary number is longer than 64 bits");
-      const bits = byte & 0x7f;
-      if (shift < 32) low |= bits << shift;
-      if (shift >= 28) high |= shift === 28 ? bits >>> 4 : bits << (shift - 32);
-      if (byte < 0x80) break;
-    }
-    this.position = at;
-    this.low = low;
-    this.high = high;
-  }
-
   private binaryString(): void {
-    this.varint();
+    this.varintAt(this.position + 1);
     if (this.high !== 0 || (this.low & 1) !== 0) throw this.error("a string has a negative or huge length");
     this.declaredString(this.low >>> 1);
   }
 
-  private quotedString(): void {
+  protected quotedString(quote: number): void {
     const { bytes, end } = this;
     const start = this.position + 1;
     let hasEscapes = false;
     let at = start;
-    for (; at < end && bytes[at] !== Char.Quote; at++) {
+    for (; at < end && bytes[at] !== quote; at++) {
       if (bytes[at] === Char.Backslash) {
         hasEscapes = true;
         at++;

@@ -14,6 +14,8 @@ export interface Shape<T> {
   /** `hint`: accepted, tunes nothing here. `refused`: would change results, and is not built. */
   readonly effect?: "hint" | "refused";
   readonly fields?: Fields;
+  /** Of a list or a dictionary. */
+  readonly item?: Shape<unknown>;
   read(node: Yson): T;
 }
 
@@ -118,15 +120,17 @@ export function oneOf<const T extends string>(...names: readonly T[]): Shape<T> 
 }
 
 export function listOf<T>(item: Shape<T>): Shape<T[]> {
-  return shape(`a list, each item ${item.description}`, (node) => {
+  const list = shape(`a list, each item ${item.description}`, (node) => {
     const value = bare(node);
     return Array.isArray(value) ? value.map((each, i) => readAt(`item ${i}`, item, each)) : undefined;
   });
+  return { ...list, item };
 }
 
 export function dictionaryOf<T>(item: Shape<T>): Shape<Map<ByteString, T>> {
   return {
     description: `a map, each value ${item.description}`,
+    item,
     read: (node) => new Map([...map.read(node)].map(([key, each]) => [key, readAt(quote(key), item, each)])),
   };
 }
@@ -144,8 +148,8 @@ export function optional<T>(inner: Shape<T>): Shape<T | undefined> {
 export const flag: Shape<boolean> = withDefault(boolean, false);
 
 export function mapped<T, U>(inner: Shape<T>, convert: (value: T) => U): Shape<U> {
-  const { description, fields } = inner;
-  return { description, fields, read: (node) => convert(inner.read(node)) };
+  const { description, fields, item } = inner;
+  return { description, fields, item, read: (node) => convert(inner.read(node)) };
 }
 
 /** An option that only tunes YTsaurus and cannot change a result. */

@@ -16,11 +16,17 @@ interface OpenCollection {
   attributes: YsonMap | undefined;
 }
 
+/** An empty Map takes as much memory as this many scalars. */
+const COLLECTION_WEIGHT = 4;
+
 export class TreeBuilder implements YsonConsumer {
   /** The last whole value received. */
   result: Yson = null;
   private readonly stack: OpenCollection[] = [];
   private attributes: YsonMap | undefined;
+  private valueCount = 0;
+
+  constructor(private readonly valuesMax = Number.POSITIVE_INFINITY) {}
 
   entity(): void {
     this.add(null);
@@ -78,7 +84,16 @@ export class TreeBuilder implements YsonConsumer {
     this.attributes = this.close() as YsonMap;
   }
 
+  private count(values: number): void {
+    this.valueCount += values;
+    if (this.valueCount <= this.valuesMax) return;
+    throw failure(
+      `There are over ${this.valuesMax} values, the limit; a list or a map counts as ${COLLECTION_WEIGHT}`,
+    );
+  }
+
   private open(items: Yson[] | YsonMap): void {
+    this.count(COLLECTION_WEIGHT - 1);
     this.stack.push({ items, key: "", attributes: this.attributes });
     this.attributes = undefined;
   }
@@ -90,6 +105,7 @@ export class TreeBuilder implements YsonConsumer {
   }
 
   private add(value: BareYson): void {
+    this.count(1);
     const node = this.attributes ? withAttributes(value, this.attributes) : value;
     this.attributes = undefined;
     const top = this.stack.at(-1);
@@ -100,8 +116,8 @@ export class TreeBuilder implements YsonConsumer {
 }
 
 /** The tree of the value that `produce` sends. */
-export function buildTree(produce: (out: YsonConsumer) => void): Yson {
-  const builder = new TreeBuilder();
+export function buildTree(produce: (out: YsonConsumer) => void, valuesMax?: number): Yson {
+  const builder = new TreeBuilder(valuesMax);
   produce(builder);
   return builder.result;
 }
@@ -149,7 +165,12 @@ export function emitTree(node: Yson, out: YsonConsumer): void {
 /** A whole value, the items of a list without its brackets, or the pairs of a map without its braces. */
 export type YsonKind = "node" | "list_fragment" | "map_fragment";
 
-export function parseYson(input: Uint8Array | ByteString, kind: YsonKind = "node", depthMax?: number): Yson {
+export function parseYson(
+  input: Uint8Array | ByteString,
+  kind: YsonKind = "node",
+  depthMax?: number,
+  valuesMax?: number,
+): Yson {
   const source = bytesOf(typeof input === "string" ? toBuffer(input) : input);
   const reader = new YsonReader(depthMax).reset(source, 0, source.bytes.length);
   return buildTree((out) => {
@@ -165,7 +186,7 @@ export function parseYson(input: Uint8Array | ByteString, kind: YsonKind = "node
       reader.value(out);
       reader.expect(END_OF_INPUT, "the end of input");
     }
-  });
+  }, valuesMax);
 }
 
 export type YsonStyle = "binary" | "text" | "pretty";

@@ -1,8 +1,8 @@
 import { bytesOf } from "../../base/bytes.js";
 import { END_OF_INPUT } from "../../base/scanner.js";
-import { boolean, flag, integer, oneOf, optional, withDefault } from "../../yson/shape.js";
+import { boolean, flag, hint, integer, oneOf, optional, withDefault } from "../../yson/shape.js";
 import { buildTree, emitTree } from "../../yson/tree.js";
-import { defineFormat } from "../format.js";
+import { defineFormat, invalidFormat } from "../format.js";
 import { RowDecoder } from "../row-decoder.js";
 import { StructuredEncoder } from "../structured-encoder.js";
 import { modeOptions } from "../values/modes.js";
@@ -28,14 +28,21 @@ export const jsonFormat = defineFormat({
     stringify_nan_and_infinity: flag,
     string_length_limit: optional(integer(0)),
     skip_null_values: flag,
+    nesting_level_limit: optional(integer(1)),
+    memory_limit: hint,
+    buffer_size: hint,
     ...modeOptions,
+  },
+  check({ support_infinity, stringify_nan_and_infinity }) {
+    if (support_infinity && stringify_nan_and_infinity)
+      throw invalidFormat("support_infinity and stringify_nan_and_infinity exclude each other");
   },
   createDecoder: (options, context) => new JsonDecoder(context, new JsonReader(options), options),
   createEncoder: (options, context) =>
     new StructuredEncoder(context, new JsonWriter(context.out, options), "\n", options),
-  parseValue(options, input) {
+  parseValue(options, input, valuesMax) {
     const reader = new JsonReader(options).reset(bytesOf(input), 0, input.length);
-    const value = buildTree((out) => reader.value(out));
+    const value = buildTree((out) => reader.value(out), valuesMax);
     reader.expect(END_OF_INPUT, "the end of input");
     return value;
   },

@@ -17,21 +17,28 @@ const ESCAPES = new Map(
   ]),
 );
 const WRAPPER_KEYS = ["$attributes", "$value", "$type", "$incomplete"];
+/** A shorter value is skipped again sooner than its end is looked up. */
+const REMEMBERED_BYTES_MIN = 1024;
 
 export interface JsonReaderOptions {
   /** Each code point, which must be below 256, stands for one byte. */
   encode_utf8: boolean;
   /** Keys that start with `$` have no special meaning. */
   plain: boolean;
+  /** It can only lower the limit of the server. */
+  nesting_level_limit?: number;
 }
 
 /** Parses JSON into YSON events, keeping all 64 bits of integers. */
 export class JsonReader extends Scanner {
-  low = 0;
-  high = 0;
+  private readonly depthMax: number;
+  /** Inside a wrapper, the ends of its long parts by their starts: each wrapper within would skip them again. */
+  private skippedEnds: Map<number, number> | undefined;
+  private wrapperDepth = 0;
 
   constructor(private readonly options: JsonReaderOptions) {
     super("JSON");
+    this.depthMax = Math.min(options.nesting_level_limit ?? YSON_DEPTH_MAX, YSON_DEPTH_MAX);
   }
 
   value(out: YsonConsumer, depth = 0): void {
@@ -45,7 +52,7 @@ export class JsonReader extends Scanner {
   }
 
   private enter(depth: number): void {
-    if (depth >= YSON_DEPTH_MAX) throw this.error(`nesting is deeper than the limit of ${YSON_DEPTH_MAX}`);
+    if (depth >= this.depthMax) throw this.error(`nesting is deeper than the limit of ${this.depthMax}`);
     this.position++;
   }
 
@@ -66,7 +73,12 @@ export class JsonReader extends Scanner {
     this.enter(depth);
     // A skipped wrapper is read as a plain map; reading it twice at each level would be exponential.
     if (out !== DISCARD && this.startsWithSpecialKey()) {
-      this.wrapper(out, depth);
+      this.wrapperDepth++;
+      try {
+        this.wrapper(out, depth);
+      } finally {
+        if (--this.wrapperDepth === 0) this.skippedEnds = undefined;
+      }
       return;
     }
     out.beginMap();
@@ -92,7 +104,8 @@ export class JsonReader extends Scanner {
       this.key();
       const { text, textEnd } = this;
       let { textStart } = this;
-      if (textEnd > textStart && text.bytes[textStart] === Char.Dollar && !this.options.plain) {
+      const hasDollar = textEnd > textStart && text.bytes[textStart] === Char.Dollar && !this.options.plain;
+      if (hasDollar) {
         textStart++;
         if (out !== DISCARD && (textStart === textEnd || text.bytes[textStart] !== Char.Dollar)) {
           throw this.error(`key ${quote(this.textValue())} starts with one "$"; write "$$" for a real one`);
@@ -100,9 +113,20 @@ export class JsonReader extends Scanner {
       }
       out.key(text, textStart, textEnd);
       this.expect(Char.Colon);
-      this.value(out, depth + 1);
+      if (hasDollar && out === DISCARD) this.skipPart(depth + 1);
+      else this.value(out, depth + 1);
     } while (this.accept(Char.Comma));
     this.expect(Char.CloseBrace, '"," or "}"');
+  }
+
+  private skipPart(depth: number): void {
+    const start = this.position;
+    const known = this.skippedEnds?.get(start);
+    if (known === undefined) this.value(DISCARD, depth);
+    else this.position = known;
+    if (this.wrapperDepth === 0 || this.position - start < REMEMBERED_BYTES_MIN) return;
+    this.skippedEnds ??= new Map();
+    this.skippedEnds.set(start, this.position);
   }
 
   /** `{"$attributes": ..., "$type": ..., "$value": ...}`, whose keys may come in any order. */
@@ -116,7 +140,7 @@ export class JsonReader extends Scanner {
       }
       this.expect(Char.Colon);
       starts.set(key, this.position);
-      this.value(DISCARD, depth + 1);
+      this.skipPart(depth + 1);
     } while (this.accept(Char.Comma));
     this.expect(Char.CloseBrace, '"," or "}"');
     const end = this.position;
@@ -126,9 +150,13 @@ export class JsonReader extends Scanner {
     };
     if (seek("$attributes")) {
       this.expect(Char.OpenBrace, "a map of attributes");
-      out.beginAttributes();
-      this.members(out, depth + 1);
-      out.endAttributes();
+      // attributes_mode=always gives every value, rows and cells too, an empty map of them.
+      if (this.peek() === Char.CloseBrace) starts.delete("$attributes");
+      else {
+        out.beginAttributes();
+        this.members(out, depth + 1);
+        out.endAttributes();
+      }
     }
     let type: string | undefined;
     if (seek("$type")) {

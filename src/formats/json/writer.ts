@@ -25,6 +25,18 @@ export interface JsonWriterOptions {
   string_length_limit: number | undefined;
 }
 
+export const PLAIN_JSON: JsonWriterOptions = {
+  format: "text",
+  attributes_mode: "on_demand",
+  encode_utf8: true,
+  plain: false,
+  stringify: false,
+  annotate_with_types: false,
+  support_infinity: false,
+  stringify_nan_and_infinity: false,
+  string_length_limit: undefined,
+};
+
 /** Writes YSON events as JSON. What JSON lacks goes into a wrapper: `{"$attributes": ..., "$value": ...}`. */
 export class JsonWriter implements YsonConsumer {
   private afterItem = false;

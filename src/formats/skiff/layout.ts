@@ -1,7 +1,9 @@
 // Matches a column's type with its Skiff schema. The reader and the writer both follow the result.
 import { type ByteString, quote } from "../../base/bytes.js";
 import { failure, type YtError } from "../../base/errors.js";
+import { decimalBytes } from "../../schema/decimal.js";
 import {
+  describeType,
   isNullable,
   type LogicalType,
   type Member,
@@ -33,14 +35,14 @@ export type Layout =
   | { kind: "absent" };
 
 function mismatch(type: LogicalType, { wire }: SkiffSchema): YtError {
-  return failure(`type ${type.kind === "primitive" ? type.name : type.kind} does not fit this ${wire}`);
+  return failure(`type ${describeType(type)} does not fit this ${wire}`);
 }
 
 function scalarLayout(type: LogicalType, schema: SkiffSchema): Layout {
   const { wire } = schema;
   if (wire === "yson32") return { kind: wire };
   if (type.kind === "decimal") {
-    const bytes = 4 << [9, 18, 38, 76].findIndex((most) => type.precision <= most);
+    const bytes = decimalBytes(type.precision);
     if (wire === `int${bytes * 8}`) return { kind: "reversed", bytes, flipsSign: true };
     throw failure(`a decimal of precision ${type.precision} needs int${bytes * 8}, not ${wire}`);
   }

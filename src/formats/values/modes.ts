@@ -9,7 +9,7 @@ import { scalarText } from "./scalar-text.js";
 export const modeOptions = {
   complex_type_mode: withDefault(oneOf("named", "positional"), "named"),
   string_keyed_dict_mode: withDefault(oneOf("named", "positional"), "positional"),
-  decimal_mode: withDefault(oneOf("binary"), "binary"),
+  decimal_mode: withDefault(oneOf("binary", "text"), "binary"),
   time_mode: withDefault(oneOf("binary", "text"), "binary"),
   uuid_mode: withDefault(oneOf("binary", "text_yql", "text_yt"), "binary"),
 };

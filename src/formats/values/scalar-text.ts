@@ -2,12 +2,24 @@
 import { quote, toBuffer } from "../../base/bytes.js";
 import { formatGuid, guidParts, parseGuid } from "../../base/guid.js";
 import { highHalf, joinUnsigned, lowHalf } from "../../base/int64.js";
+import { type DecimalType, decimalFromText, decimalToText } from "../../schema/decimal.js";
 import type { LogicalType } from "../../schema/types.js";
 import { emitTree } from "../../yson/tree.js";
 import { Token, type ValueCursor } from "./cursor.js";
 import type { Converter, Direction, Modes } from "./modes.js";
 
 type Spelling = Record<Direction, Converter>;
+
+export function decimalText(type: DecimalType): Spelling {
+  return {
+    to_client(cursor, out) {
+      cursor.check(Token.String);
+      emitTree(decimalToText(cursor.source, cursor.start, cursor.end, type), out);
+      cursor.next();
+    },
+    to_stored: (cursor, out) => emitTree(decimalFromText(cursor.string(), type).toString("latin1"), out),
+  };
+}
 
 const TIMES = {
   date: { micros: 86_400_000_000n, example: "2024-01-31", pattern: /^(\d{4}-\d\d-\d\d)$/ },
@@ -94,6 +106,7 @@ const UUIDS: Record<"text_yql" | "text_yt", Spelling> = {
 
 /** Undefined when the modes leave the type binary. As in YTsaurus, the wide time types always are. */
 export function scalarText(type: LogicalType, modes: Modes): Spelling | undefined {
+  if (type.kind === "decimal" && modes.decimal_mode === "text") return decimalText(type);
   if (type.kind !== "primitive") return undefined;
   const { name } = type;
   if (name === "uuid") return modes.uuid_mode === "binary" ? undefined : UUIDS[modes.uuid_mode];
