@@ -42,7 +42,7 @@ export class SortedRows {
   async locate(place: KeyPosition): Promise<number> {
     const columns = this.key.slice(0, place.prefix.length);
     // A key that is longer than the table's sorts after the rows that it extends.
-    const after = place.after || place.prefix.length > this.key.length;
+    const after = place.after || place.prefix.length + (place.endsInMin ? 1 : 0) > this.key.length;
     const bound = encodeKey(place.prefix, columns);
     const isPast = (key: Uint8Array): boolean => Buffer.compare(key, bound) >= (after ? 1 : 0);
     const keyIsPast = ({ chunk, tableIndex }: Slice, key: Yson[] | undefined): boolean =>
@@ -79,10 +79,14 @@ export class SortedRows {
     const encoder = new KeyEncoder(columns, names);
     const block = { ...slice, begin: position, end: position + blocks[found].rowCount };
     for await (const run of readSlices(this.store, this.tables, [block], names)) {
-      for (let row = run.start; row < run.end; row = rowEnd(run.view, row), position++) {
-        encoder.set(run, row);
-        if (isPast(encoder.keys.content())) return position;
-      }
+      const rows: number[] = [];
+      for (let row = run.start; row < run.end; row = rowEnd(run.view, row)) rows.push(row);
+      const before = firstIndexWhere(rows.length, (i) => {
+        encoder.set(run, rows[i]);
+        return isPast(encoder.keys.content());
+      });
+      position += before;
+      if (before < rows.length) break;
     }
     return position;
   }

@@ -1,6 +1,8 @@
+import { ByteSink } from "../base/byte-sink.js";
 import { type Bytes, bytesOf, quote, toText } from "../base/bytes.js";
 import { Code, YtError } from "../base/errors.js";
-import { ROW_HEADER_BYTES, rowEnd, type SourcedRun, skipRows, valueEnd } from "../rows/layout.js";
+import { KiB } from "../base/limits.js";
+import { ROW_HEADER_BYTES, rowEnd, type SourcedRun, skipRows, ValueType, valueEnd } from "../rows/layout.js";
 import type { NameTable } from "../rows/name-table.js";
 import { blockBuffers, ChunkReader, type PlacedBlock } from "./chunk-reader.js";
 import type { ChunkStore } from "./chunk-store.js";
@@ -47,6 +49,40 @@ function remap({ bytes, view }: Bytes, start: number, end: number, mapping: Int3
   return to;
 }
 
+/** Null values for the columns that a table gained after a chunk was written, if there are any. */
+function addedColumns(stored: readonly string[], table: TableSource, names: NameTable): ByteSink | undefined {
+  const present = new Set(stored.map((name) => table.renames?.get(name) ?? name));
+  const added = table.schema.columns.filter(
+    ({ name }) => !present.has(name) && table.columns?.includes(name) !== false,
+  );
+  if (added.length === 0) return undefined;
+  const nulls = new ByteSink();
+  for (const { name } of added) {
+    nulls.uint16(names.idOf(name));
+    nulls.byte(ValueType.Null);
+  }
+  return nulls;
+}
+
+/** Many added columns make a block many times larger, so it is extended a piece at a time. */
+const EXTENDED_RUN_BYTES = 256 * KiB;
+
+/** The rows of a run, with more values at the end of each. */
+function* extended(run: SourcedRun, values: ByteSink, out: ByteSink): Generator<SourcedRun> {
+  for (let row = run.start, { rowIndex } = run; row < run.end; ) {
+    let rowCount = 0;
+    for (out.length = 0; row < run.end && out.length < EXTENDED_RUN_BYTES; rowCount++) {
+      const end = rowEnd(run.view, row);
+      out.uint32(end - row + values.length);
+      out.copy(run, row + ROW_HEADER_BYTES, end);
+      out.copy(values, 0, values.length);
+      row = end;
+    }
+    yield { ...run, bytes: out.bytes, view: out.view, start: 0, end: out.length, rowCount, rowIndex };
+    rowIndex += rowCount;
+  }
+}
+
 /** The blocks that hold a slice, and the index of the first row of the first. */
 function blocksOf(all: readonly PlacedBlock[], slice: Slice): { blocks: PlacedBlock[]; firstRow: number } {
   const blocks: PlacedBlock[] = [];
@@ -70,6 +106,7 @@ export async function* readSlices(
   names: NameTable,
 ): AsyncGenerator<SourcedRun> {
   const buffers = blockBuffers();
+  const extendedRows = new ByteSink(0);
   let reader: ChunkReader | undefined;
   try {
     for (const slice of slices) {
@@ -80,6 +117,7 @@ export async function* readSlices(
         reader = await ChunkReader.open(store, slice.chunk.id, table.path);
       }
       const mapping = idMapping(reader.index.names, table, names);
+      const nulls = addedColumns(reader.index.names, table, names);
       const { blocks, firstRow } = blocksOf(reader.index.blocks, slice);
       let position = firstRow;
       let blockIndex = 0;
@@ -92,16 +130,10 @@ export async function* readSlices(
         let end = skipped + rowCount === blockRows ? content.length : skipRows(block.view, start, rowCount);
         if (mapping) end = remap(block, start, end, mapping);
         const rowIndex = slice.rowIndex + position + skipped - slice.begin;
-        yield {
-          bytes: block.bytes,
-          view: block.view,
-          start,
-          end,
-          rowCount,
-          tableIndex,
-          rangeIndex,
-          rowIndex,
-        };
+        const { bytes, view } = block;
+        const run = { bytes, view, start, end, rowCount, tableIndex, rangeIndex, rowIndex };
+        if (nulls) yield* extended(run, nulls, extendedRows);
+        else yield run;
         position += blockRows;
       }
     }

@@ -45,12 +45,15 @@ export async function sliceTable(
 
   const slices: Slice[] = [];
   const { rowCount } = sorted.rows;
+  const chunkStart = (index: number): number =>
+    sorted.rows.startOf(Math.max(0, Math.min(index, table.chunks.length)));
   for (const [rangeIndex, { lower, upper }] of table.ranges.entries()) {
     if ((lower.offset ?? upper.offset) !== undefined) {
       throw failure(`${toText(path)} is a table, and "offset" limits are for files`);
     }
-    const from = Math.max(0, lower.rowIndex ?? 0, await locate(lower.key, 0));
-    const to = Math.min(upper.rowIndex ?? rowCount, await locate(upper.key, rowCount));
+    const from = Math.max(lower.rowIndex ?? 0, chunkStart(lower.chunkIndex ?? 0), await locate(lower.key, 0));
+    const lastChunkEnd = chunkStart(upper.chunkIndex ?? table.chunks.length);
+    const to = Math.min(upper.rowIndex ?? rowCount, lastChunkEnd, await locate(upper.key, rowCount));
     for (const slice of sorted.rows.cut(from, to)) slices.push({ ...slice, tableIndex, rangeIndex });
   }
   return slices;

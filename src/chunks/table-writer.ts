@@ -49,7 +49,9 @@ export class TableWriter implements RowConsumer {
     this.names = new NameTable(schema.columns.map((column) => column.name));
     this.conformer = new Conformer(target, this.names);
     this.keyIds = keyColumnsOf(schema).map((_, id) => id);
-    const needsCheck = this.keyIds.length > 0 && (schema.uniqueKeys || !target.orderIsKnown);
+    // A key that is computed here need not be the one that the rows were sorted by.
+    const computesKey = this.keyIds.some((id) => schema.columns[id].expression !== undefined);
+    const needsCheck = this.keyIds.length > 0 && (schema.uniqueKeys || computesKey || !target.orderIsKnown);
     this.orderChecker = needsCheck ? new OrderChecker(target, this.names) : undefined;
   }
 

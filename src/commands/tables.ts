@@ -1,6 +1,8 @@
+import { randomInt } from "node:crypto";
+import { failure } from "../base/errors.js";
 import { rowsOf } from "../chunks/slices.js";
-import { resolveTyped } from "../cypress/resolve.js";
-import { readPathAttributes, viewTable } from "../cypress/table-access.js";
+import { readPathAttributes } from "../cypress/table-access.js";
+import { alterTable } from "../cypress/table-alter.js";
 import {
   beginTableUpload,
   finishTableUpload,
@@ -9,19 +11,62 @@ import {
   writePathAttributes,
 } from "../cypress/table-upload.js";
 import { controlAttributes } from "../formats/format.js";
-import type { JobInput } from "../jobs/job.js";
-import { pathWith } from "../ypath/rich-path.js";
+import type { Sampling } from "../rows/row-sampler.js";
+import { tableSchema } from "../schema/table-schema.js";
+import { pathWith, ypath } from "../ypath/rich-path.js";
 import { mapOf } from "../yson/node.js";
-import { flag, hint } from "../yson/shape.js";
+import {
+  bigInteger,
+  double,
+  flag,
+  hint,
+  integer,
+  mapped,
+  optional,
+  refused,
+  section,
+  string,
+  type ValueOf,
+  withDefault,
+} from "../yson/shape.js";
 import { defineCommand } from "./command.js";
+import { tablePlanningCommands } from "./table-planning.js";
+import { inputOf, withSlices } from "./table-reading.js";
 import { upload } from "./upload.js";
+
+const fraction = mapped(double, (value) => {
+  if (value >= 0 && value <= 1) return value;
+  throw failure(`expected a number from 0 to 1, got ${value}`);
+});
+
+/** Its other options only tune YTsaurus. */
+const tableReaderOptions = section({
+  sampling_rate: optional(fraction),
+  sampling_seed: optional(bigInteger),
+  sampling_mode: hint,
+});
+
+function samplingOf({
+  sampling_rate: rate,
+  sampling_seed: seed,
+}: ValueOf<typeof tableReaderOptions>): Sampling | undefined {
+  if (rate === undefined) return undefined;
+  return {
+    rate,
+    seed: seed === undefined ? randomInt(2 ** 32) : Number(BigInt.asUintN(32, seed ^ (seed >> 32n))),
+  };
+}
 
 export const tableCommands = [
   defineCommand({
     name: "write_table",
     kind: "upload",
     input: "tabular",
-    params: { path: pathWith(writePathAttributes), table_writer: tableWriterOptions },
+    params: {
+      path: pathWith(writePathAttributes),
+      table_writer: tableWriterOptions,
+      max_row_buffer_size: hint,
+    },
     noResult: true,
     async run({ path, table_writer }, context, transfer) {
       const { master, workers } = context;
@@ -48,19 +93,16 @@ export const tableCommands = [
       path: pathWith(readPathAttributes),
       control_attributes: controlAttributes,
       start_row_index_only: flag,
+      table_reader: tableReaderOptions,
+      // Reading in order costs nothing more here.
       unordered: hint,
-      table_reader: hint,
+      omit_inaccessible_columns: hint,
+      omit_inaccessible_rows: hint,
     },
-    async run(
-      { path, control_attributes: control, start_row_index_only },
-      { master, workers, tx },
-      transfer,
-    ) {
-      const { selection, source } = viewTable(master, resolveTyped(master, tx, path.path, "table"), path);
+    async run({ path, control_attributes: control, start_row_index_only, table_reader }, context, transfer) {
       const { signal, outputFormat, write } = transfer;
-      await master.collector.holding(selection.chunks, async () => {
-        await master.state.durable();
-        const slices = await workers.call("sliceTable", { table: selection, tableIndex: 0 }, { signal });
+      await withSlices(context, [path], signal, async ([table]) => {
+        const { slices } = table;
         transfer.setResponseParameters(
           mapOf({
             start_row_index: slices.length > 0 ? BigInt(slices[0].rowIndex) : undefined,
@@ -69,14 +111,65 @@ export const tableCommands = [
           }),
         );
         if (start_row_index_only) return;
-        const input: JobInput = { tables: [source], streams: [slices], order: { kind: "in_turn" } };
-        await workers.call(
+        await context.workers.call(
           "readTable",
-          { input, format: outputFormat.node, control },
+          { input: inputOf(table), format: outputFormat.node, control, sampling: samplingOf(table_reader) },
           { output: write, signal },
         );
       });
       return undefined;
     },
   }),
+
+  defineCommand({
+    name: "read_blob_table",
+    kind: "download",
+    output: "binary",
+    params: {
+      path: pathWith(readPathAttributes),
+      part_size: integer(1),
+      part_index_column_name: withDefault(string, "part_index"),
+      data_column_name: withDefault(string, "data"),
+      start_part_index: withDefault(integer(), 0),
+      offset: withDefault(integer(0), 0),
+      table_reader: section({ sampling_rate: refused() }),
+    },
+    async run(params, context, { signal, write }) {
+      const options = {
+        partIndexColumn: params.part_index_column_name,
+        dataColumn: params.data_column_name,
+        partSize: params.part_size,
+        firstPartIndex: params.start_part_index,
+        offset: params.offset,
+      };
+      await withSlices(context, [params.path], signal, ([table]) =>
+        context.workers.call("readBlobTable", { input: inputOf(table), options }, { output: write, signal }),
+      );
+      return undefined;
+    },
+  }),
+
+  defineCommand({
+    name: "alter_table",
+    kind: "mutation",
+    params: {
+      path: ypath,
+      schema: optional(tableSchema),
+      dynamic: refused(),
+      schema_id: refused(),
+      constrained_schema: refused(),
+      constraints: refused(),
+      schema_modification: refused("none"),
+      upstream_replica_id: refused("0-0-0-0"),
+      replication_progress: refused(),
+      clip_timestamp: refused(),
+    },
+    noResult: true,
+    run({ path, schema }, { master, tx }) {
+      alterTable(master, tx, path, schema);
+      return undefined;
+    },
+  }),
+
+  ...tablePlanningCommands,
 ];

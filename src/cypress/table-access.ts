@@ -4,17 +4,22 @@ import { Code, YtError } from "../base/errors.js";
 import type { TableSource } from "../chunks/slices.js";
 import type { TableSelection } from "../chunks/table-ranges.js";
 import type { SchemaMode, TableSchema } from "../schema/table-schema.js";
-import { rangeAttributes, rangesOf } from "../ypath/ranges.js";
+import { rangesOf, tableRangeAttributes } from "../ypath/ranges.js";
 import type { PathWith } from "../ypath/rich-path.js";
-import { dictionaryOf, listOf, optional, string } from "../yson/shape.js";
+import { dictionaryOf, listOf, optional, refused, string } from "../yson/shape.js";
 import type { Master } from "./master.js";
 import type { Node } from "./node.js";
 import { dataOf, schemaOf } from "./system-attributes.js";
 
 export const readPathAttributes = {
-  ...rangeAttributes,
+  ...tableRangeAttributes,
   columns: optional(listOf(string)),
   rename_columns: optional(dictionaryOf(string)),
+  cluster: refused(),
+  input_query: refused(),
+  timestamp: refused(),
+  retention_timestamp: refused(),
+  versioned_read_options: refused(),
 };
 
 export type ReadPath = PathWith<typeof readPathAttributes>;
@@ -41,6 +46,8 @@ function visibleSchema(schema: TableSchema, { path, columns, rename_columns }: R
     if (kept?.has(name) === false) keyIsWhole &&= column.sortOrder === undefined;
     else visible.columns.push({ ...column, name, sortOrder: keyIsWhole ? column.sortOrder : undefined });
   }
+  // Renaming or selecting may take away what an expression reads; the stored values stay right.
+  if (columns || rename_columns) for (const column of visible.columns) column.expression = undefined;
   visible.uniqueKeys &&= keyIsWhole;
   return visible;
 }

@@ -27,7 +27,7 @@ import {
   tableSchema,
 } from "../schema/table-schema.js";
 import type { PathWith } from "../ypath/rich-path.js";
-import { flag, integer, optional, refused, section, type ValueOf, withDefault } from "../yson/shape.js";
+import { flag, hint, integer, optional, refused, section, type ValueOf, withDefault } from "../yson/shape.js";
 import { ysonText } from "../yson/tree.js";
 import { EXCLUSIVE } from "./locks.js";
 import type { Master } from "./master.js";
@@ -43,7 +43,18 @@ export const writePathAttributes = {
   schema: optional(tableSchema),
   ...storagePathAttributes,
   ranges: refused(),
+  lower_limit: refused(),
+  upper_limit: refused(),
   columns: refused(),
+  rename_columns: refused(),
+  cluster: refused(),
+  chunk_sort_columns: refused(),
+  chunk_unique_keys: refused(),
+  partially_sorted: refused(),
+  schema_modification: refused("none"),
+  security_tags: refused(),
+  versioned_write_options: refused(),
+  chunk_format: hint,
 };
 
 export type WritePath = PathWith<typeof writePathAttributes>;
@@ -78,7 +89,7 @@ function schemaAfter(
 ): TableSchema {
   const { append, schema, sorted_by } = rich;
   const where = toText(rich.path.text);
-  if (schema && (append || sorted_by))
+  if (schema && (append || sorted_by?.length))
     throw failure(`${where}: "schema" cannot go with "append" or "sorted_by"`);
   if (schema || !sorted_by?.length) return schema ?? (isStrong ? current : EMPTY_SCHEMA);
   const key = keyColumnsOf(current);

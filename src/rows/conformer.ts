@@ -1,13 +1,23 @@
 import { ByteSink } from "../base/byte-sink.js";
-import type { ByteString } from "../base/bytes.js";
+import type { ByteString, Bytes } from "../base/bytes.js";
 import { Code, YtError } from "../base/errors.js";
 import type { TableSchema } from "../schema/table-schema.js";
-import { isNullable, legacyName, physicalType } from "../schema/types.js";
+import {
+  describeType,
+  isComposite,
+  isNullable,
+  type LogicalType,
+  nonNullType,
+  physicalType,
+} from "../schema/types.js";
+import { ColumnComputer } from "./column-computer.js";
+import { compositeCheck } from "./composite-check.js";
 import {
   PAYLOAD_OFFSET,
   ROW_HEADER_BYTES,
   type RowRun,
   rowEnd,
+  STRING_OFFSET,
   TYPE_OFFSET,
   typeName,
   VALUE_TYPES,
@@ -17,6 +27,7 @@ import {
 } from "./layout.js";
 import type { NameTable } from "./name-table.js";
 import { rowError } from "./row-error.js";
+import { checkFloat, integerCheck, stringCheck, violation } from "./scalar-checks.js";
 
 export interface ConformOptions {
   /** What errors call the table. */
@@ -25,48 +36,79 @@ export interface ConformOptions {
   rowWeightMax: number;
 }
 
-function violation(message: string): YtError {
-  return new YtError(Code.SchemaViolation, message);
+/** A bit for each value type that a column takes. */
+function acceptedTypes(type: LogicalType): number {
+  const physical = physicalType(type);
+  if (physical === "any" && !isComposite(type)) return ~0;
+  return (1 << VALUE_TYPES[physical]) | (isNullable(type) ? 1 << ValueType.Null : 0);
+}
+
+/** For a value that is not null and has the right physical type. */
+type ValueCheck = (rows: Bytes, value: number, end: number) => void;
+
+function valueCheck(columnType: LogicalType): ValueCheck | undefined {
+  const type = nonNullType(columnType);
+  const ofBytes = isComposite(columnType) ? compositeCheck(type) : stringCheck(type);
+  if (ofBytes) return (rows, value, end) => ofBytes(rows, value + STRING_OFFSET, end);
+  if (type.kind !== "primitive") return undefined;
+  if (type.name === "float")
+    return ({ view }, value) => checkFloat(view.getFloat64(value + PAYLOAD_OFFSET, true));
+  const inRange = integerCheck(type.name);
+  if (!inRange) return undefined;
+  return ({ view }, value) =>
+    inRange(view.getInt32(value + PAYLOAD_OFFSET, true), view.getInt32(value + PAYLOAD_OFFSET + 4, true));
 }
 
 /**
  * Brings rows into the form that a table stores: every column of the schema, in order and of its
- * type, then the other columns. `names` must start with the schema's columns.
+ * type, then the other columns. Computed columns are filled in, over any value that they came with.
+ * `names` must start with the schema's columns.
  */
 export class Conformer {
   /** Of all rows so far. */
   dataWeight = 0;
   private rowIndex = 0;
   private columnId = -1;
-  /** For each column of the schema, a bit for each value type that it takes as it is. */
   private readonly accepted: Uint16Array;
+  /** Up to the last column whose type narrows its physical type; empty for most schemas. */
+  private readonly checks: (ValueCheck | undefined)[];
+  private readonly computer: ColumnComputer | undefined;
+  /** Where each column lies in the row being rewritten, and the type that it is to be stored as. */
   private readonly found: Int32Array;
+  private readonly types: Uint8Array;
   private readonly rewritten = new ByteSink();
 
   constructor(
     private readonly options: ConformOptions,
     private readonly names: NameTable,
   ) {
-    this.accepted = Uint16Array.from(options.schema.columns, ({ type }) => {
-      const physical = physicalType(type);
-      const types = physical === "any" ? ~(1 << ValueType.Null) : 1 << VALUE_TYPES[physical];
-      return types | (isNullable(type) ? 1 << ValueType.Null : 0);
-    });
+    const { schema } = options;
+    this.accepted = Uint16Array.from(schema.columns, ({ type }) => acceptedTypes(type));
+    const checks = schema.columns.map(({ type }) => valueCheck(type));
+    this.checks = checks.slice(0, checks.findLastIndex(Boolean) + 1);
+    if (schema.columns.some(({ expression }) => expression !== undefined))
+      this.computer = new ColumnComputer(schema);
     this.found = new Int32Array(this.accepted.length);
+    this.types = new Uint8Array(this.accepted.length);
   }
 
   /** The run itself if it conforms already, which is usual; else a copy that is valid until the next call. */
   apply(run: RowRun): RowRun {
-    const { rewritten } = this;
+    const { rewritten, computer } = this;
+    const hasChecks = this.checks.length > 0;
     rewritten.length = 0;
     let keptFrom = run.start;
     try {
       for (let row = run.start; row < run.end; row = rowEnd(run.view, row), this.rowIndex++) {
-        if (this.admit(run.view, row)) continue;
+        if (!computer && this.admit(run.view, row)) {
+          if (hasChecks) this.checkValues(run, row);
+          continue;
+        }
         rewritten.copy(run, keptFrom, row);
         const start = rewritten.length;
         this.rewrite(run, row);
         this.admit(rewritten.view, start);
+        if (hasChecks) this.checkValues(rewritten, start);
         keptFrom = rowEnd(run.view, row);
       }
     } catch (error) {
@@ -102,8 +144,23 @@ export class Conformer {
     return true;
   }
 
+  private checkValues(rows: Bytes, row: number): void {
+    const { checks } = this;
+    const { bytes, view } = rows;
+    for (let id = 0, value = row + ROW_HEADER_BYTES; id < checks.length; id++) {
+      const end = valueEnd(view, value);
+      const check = checks[id];
+      if (check !== undefined && bytes[value + TYPE_OFFSET] !== ValueType.Null) {
+        this.columnId = id;
+        check(rows, value, end);
+      }
+      value = end;
+    }
+    this.columnId = -1;
+  }
+
   private rewrite(run: RowRun, row: number): void {
-    const { found, rewritten } = this;
+    const { found, rewritten, computer } = this;
     const { view } = run;
     const end = rowEnd(view, row);
     found.fill(-1);
@@ -112,9 +169,12 @@ export class Conformer {
       if (this.columnId < found.length) found[this.columnId] = value;
       else if (this.options.schema.strict) throw violation("the strict schema has no such column");
     }
+    this.fitTypes(run);
+    computer?.load(run, found);
     const start = rewritten.length;
     rewritten.uint32(0);
     for (this.columnId = 0; this.columnId < found.length; this.columnId++) {
+      if (computer?.write(this.columnId, rewritten)) continue;
       const at = rewritten.length;
       const value = found[this.columnId];
       if (value >= 0) rewritten.copy(run, value, valueEnd(view, value));
@@ -122,7 +182,7 @@ export class Conformer {
         rewritten.uint16(this.columnId);
         rewritten.byte(ValueType.Null);
       }
-      this.fitType(at);
+      rewritten.bytes[at + TYPE_OFFSET] = this.types[this.columnId];
     }
     this.columnId = -1;
     for (let value = row + ROW_HEADER_BYTES; value < end; value = valueEnd(view, value)) {
@@ -132,22 +192,23 @@ export class Conformer {
   }
 
   /** int64 and uint64 convert to each other where the value fits both. */
-  private fitType(value: number): void {
-    const { bytes, view } = this.rewritten;
-    const accepted = this.accepted[this.columnId];
-    const type = bytes[value + TYPE_OFFSET];
-    if ((accepted & (1 << type)) !== 0) return;
-    const other = type === ValueType.Int64 ? ValueType.Uint64 : ValueType.Int64;
-    const isInteger = type === ValueType.Int64 || type === ValueType.Uint64;
-    if (
-      isInteger &&
-      (accepted & (1 << other)) !== 0 &&
-      view.getInt32(value + PAYLOAD_OFFSET + 4, true) >= 0
-    ) {
-      bytes[value + TYPE_OFFSET] = other;
-      return;
+  private fitTypes({ bytes, view }: Bytes): void {
+    const { found, accepted, types } = this;
+    for (let id = 0; id < found.length; id++) {
+      const type = found[id] < 0 ? ValueType.Null : bytes[found[id] + TYPE_OFFSET];
+      types[id] = type;
+      if ((accepted[id] & (1 << type)) !== 0) continue;
+      if (type === ValueType.Int64 || type === ValueType.Uint64) {
+        types[id] = type === ValueType.Int64 ? ValueType.Uint64 : ValueType.Int64;
+        const fitsBoth = view.getInt32(found[id] + PAYLOAD_OFFSET + 4, true) >= 0;
+        if (fitsBoth && (accepted[id] & (1 << types[id])) !== 0) continue;
+      }
+      this.columnId = id;
+      const expected = describeType(nonNullType(this.options.schema.columns[id].type));
+      const got = type === ValueType.Any ? "a list or a map" : typeName(type);
+      throw violation(
+        `expected ${expected}, got ${type === ValueType.Null ? "null, and the column is required" : got}`,
+      );
     }
-    const expected = legacyName(this.options.schema.columns[this.columnId].type);
-    throw violation(`expected ${expected}, got ${typeName(type)}`);
   }
 }

@@ -154,10 +154,15 @@ export class KeyEncoder {
     }
   }
 
-  /** The ascending key bytes of one value, borrowed. */
-  valueBytes(rows: Bytes, value: number): Buffer {
+  /** Puts the ascending key bytes of one value into `keys`. */
+  setValue(rows: Bytes, value: number): void {
     this.keys.length = 0;
     emitValue(rows, value, this.writer);
+  }
+
+  /** The ascending key bytes of one value, borrowed. */
+  valueBytes(rows: Bytes, value: number): Buffer {
+    this.setValue(rows, value);
     return this.keys.content();
   }
 }

@@ -1,5 +1,5 @@
 import type { ByteString } from "../base/bytes.js";
-import { Code, YtError } from "../base/errors.js";
+import { Code, hasCode, YtError } from "../base/errors.js";
 import { keyColumnsOf, type TableSchema } from "../schema/table-schema.js";
 import { ysonText } from "../yson/tree.js";
 import { type KeyEncoder, KeyTracker } from "./keys.js";
@@ -43,7 +43,9 @@ export class OrderChecker {
         }
       }
     } catch (error) {
-      throw rowError(error, options.path, this.rowIndex);
+      const { columns, columnIndex } = tracker.encoder;
+      const column = hasCode(error, Code.IncomparableTypes) ? columns[columnIndex].name : undefined;
+      throw rowError(error, options.path, this.rowIndex, column);
     }
   }
 }

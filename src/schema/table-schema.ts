@@ -1,10 +1,11 @@
 import { type ByteString, quote } from "../base/bytes.js";
 import { Code, failure, YtError } from "../base/errors.js";
-import { COLUMN_NAME_BYTES_MAX, COLUMNS_MAX, KEY_COLUMNS_MAX } from "../base/limits.js";
+import { KEY_COLUMNS_MAX } from "../base/limits.js";
 import { attributesOf, bare, mapOf, withAttributes, type Yson } from "../yson/node.js";
 import {
   boolean,
   flag,
+  hint,
   listOf,
   mapped,
   oneOf,
@@ -27,6 +28,7 @@ import {
   primitive,
   typeToYson,
 } from "./types.js";
+import { checkKeyType, checkNames, validateSchema } from "./validation.js";
 
 export type SortOrder = "ascending" | "descending";
 
@@ -82,8 +84,14 @@ export function sortedBy(schema: TableSchema, key: readonly SortColumn[]): Table
     if (!column && schema.strict) {
       throw new YtError(Code.IncompatibleKeyColumns, `Column ${quote(name)} is not in the strict schema`);
     }
+    try {
+      checkKeyType(column?.type ?? ANY_TYPE);
+    } catch (error) {
+      throw new YtError(Code.IncompatibleKeyColumns, `Column ${quote(name)}: ${YtError.from(error).message}`);
+    }
     rest.delete(name);
-    return { name, type: ANY_TYPE, ...column, sortOrder: descending ? "descending" : "ascending" };
+    const order = descending ? "descending" : "ascending";
+    return { name, type: ANY_TYPE, ...column, sortOrder: order, aggregate: undefined, lock: undefined };
   });
   const uniqueKeys = schema.uniqueKeys && keyColumnsOf(schema).every(({ name }) => !rest.has(name));
   return { columns: [...keyColumns, ...rest.values()], strict: schema.strict, uniqueKeys };
@@ -106,23 +114,10 @@ export const sortColumns: Shape<SortColumn[]> = mapped(
     },
   }),
   (columns) => {
-    checkColumnNames(columns, KEY_COLUMNS_MAX, "key columns");
+    checkNames(columns, "key column", KEY_COLUMNS_MAX);
     return columns;
   },
 );
-
-function checkColumnNames(columns: readonly { name: ByteString }[], most: number, noun: string): void {
-  if (columns.length > most) throw failure(`${columns.length} ${noun} are over the limit of ${most}`);
-  const seen = new Set<ByteString>();
-  for (const { name } of columns) {
-    if (name === "") throw failure("a column name is empty");
-    if (name.length > COLUMN_NAME_BYTES_MAX) {
-      throw failure(`column name ${quote(name)} is over the limit of ${COLUMN_NAME_BYTES_MAX} bytes`);
-    }
-    if (seen.has(name)) throw failure(`column ${quote(name)} appears twice`);
-    seen.add(name);
-  }
-}
 
 function columnType(legacy?: string, required?: boolean, v3?: LogicalType): LogicalType {
   if (v3) {
@@ -134,7 +129,7 @@ function columnType(legacy?: string, required?: boolean, v3?: LogicalType): Logi
   if (legacy === undefined) throw failure('a column needs "type" or "type_v3"');
   if (!isPrimitiveName(legacy)) throw failure(`unknown type ${quote(legacy)}`);
   const type = primitive(legacy);
-  if (required && (legacy === "any" || isNullable(type))) throw failure(`type ${legacy} cannot be required`);
+  if (required && isNullable(type)) throw failure(`type ${legacy} cannot be required`);
   return required || isNullable(type) ? type : optionalOf(type);
 }
 
@@ -145,32 +140,43 @@ const column: Shape<Column> = mapped(
     required: optional(boolean),
     type_v3: optional(logicalType),
     sort_order: optional(sortOrder),
-    expression: refused(),
+    expression: optional(string),
+    materialized: optional(boolean),
     aggregate: optional(string),
     lock: optional(string),
     group: optional(string),
+    stable_name: optional(string),
+    max_inline_hunk_size: hint,
+    constraint: refused(),
+    deleted: refused(),
   }),
-  ({ name, type, required, type_v3, sort_order, expression, aggregate, lock, group }) => ({
-    name,
-    type: columnType(type, required, type_v3),
-    sortOrder: sort_order,
-    expression,
-    aggregate,
-    lock,
-    group,
-  }),
+  ({ name, type, required, type_v3, sort_order, expression, aggregate, lock, group, ...rest }) => {
+    if ((rest.stable_name ?? name) !== name)
+      throw failure('tsaurus does not rename columns with "stable_name"');
+    if (rest.materialized === false) throw failure('tsaurus does not support "materialized" being false');
+    if (rest.materialized && expression === undefined) throw failure('"materialized" needs "expression"');
+    return {
+      name,
+      type: columnType(type, required, type_v3),
+      sortOrder: sort_order,
+      expression,
+      aggregate,
+      lock,
+      group,
+    };
+  },
 );
 
 function readSchema(node: Yson): TableSchema {
   const columns = listOf(column).read(node);
-  const options = { strict: withDefault(boolean, true), unique_keys: flag };
+  const options = {
+    strict: withDefault(boolean, true),
+    unique_keys: flag,
+    schema_modification: refused("none"),
+  };
   const { strict, unique_keys } = readFields(options, attributesOf(node), "attribute");
   const schema = { columns, strict, uniqueKeys: unique_keys };
-  const key = keyColumnsOf(schema);
-  checkColumnNames(columns, COLUMNS_MAX, "columns");
-  checkColumnNames(key, KEY_COLUMNS_MAX, "key columns");
-  if (key.some(({ name }, i) => columns[i].name !== name)) throw failure("key columns must come first");
-  if (unique_keys && key.length === 0) throw failure('"unique_keys" needs key columns');
+  validateSchema(schema);
   return schema;
 }
 
@@ -180,7 +186,8 @@ export const tableSchema: Shape<TableSchema> = {
     try {
       return readSchema(node);
     } catch (error) {
-      throw new YtError(Code.InvalidSchemaValue, `Invalid table schema: ${YtError.from(error).message}`);
+      const { message, attributes } = YtError.from(error);
+      throw new YtError(Code.InvalidSchemaValue, `Invalid table schema: ${message}`, attributes);
     }
   },
 };

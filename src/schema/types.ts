@@ -1,7 +1,18 @@
 import { type ByteString, quote } from "../base/bytes.js";
 import { failure } from "../base/errors.js";
 import { bare, mapOf, type Yson } from "../yson/node.js";
-import { integer, listOf, map, readFields, type Shape, string, struct } from "../yson/shape.js";
+import {
+  integer,
+  listOf,
+  map,
+  mapped,
+  optional,
+  readFields,
+  refused,
+  type Shape,
+  string,
+  struct,
+} from "../yson/shape.js";
 import { DECIMAL_PRECISION_MAX } from "./decimal.js";
 
 /** How a value lies in a row. `any` is binary YSON. */
@@ -133,7 +144,7 @@ function readType(node: Yson): LogicalType {
   if (typeof value === "string") return primitiveFromV3(value);
   const fields = map.read(value);
   const field = <T>(name: string, shape: Shape<T>): T => readFields({ [name]: shape }, fields, "field")[name];
-  const members = (): Member[] => field("members", listOf(struct({ name: string, type: logicalType })));
+  const members = (): Member[] => field("members", listOf(member));
   const elements = (): LogicalType[] =>
     field("elements", listOf(struct({ type: logicalType }))).map((element) => element.type);
   const kind = field("type_name", string);
@@ -148,10 +159,13 @@ function readType(node: Yson): LogicalType {
     case "tagged":
       return { kind, tag: field("tag", string), item: field("item", logicalType) };
     case "struct":
+      field("removed_fields", refused());
       return { kind, members: members() };
     case "tuple":
       return { kind, elements: elements() };
     case "variant":
+      if (fields.has("members") && fields.has("elements"))
+        throw failure('a variant takes "members" or "elements", not both');
       return fields.has("members")
         ? { kind: "variant_struct", members: members() }
         : { kind: "variant_tuple", elements: elements() };
@@ -164,6 +178,14 @@ function readType(node: Yson): LogicalType {
 
 /** A type in its `type_v3` spelling. */
 export const logicalType: Shape<LogicalType> = { description: "a type", read: readType };
+
+const member: Shape<Member> = mapped(
+  struct({ name: string, type: logicalType, stable_name: optional(string) }),
+  ({ name, type, stable_name = name }) => {
+    if (stable_name !== name) throw failure('tsaurus does not rename members with "stable_name"');
+    return { name, type };
+  },
+);
 
 export function typeToYson(type: LogicalType): Yson {
   const type_name = type.kind.startsWith("variant") ? "variant" : type.kind;

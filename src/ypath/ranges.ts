@@ -12,6 +12,7 @@ import {
   type Shape,
   struct,
   type ValueOf,
+  type ValuesOf,
 } from "../yson/shape.js";
 
 /**
@@ -21,10 +22,13 @@ import {
 export interface KeyPosition {
   prefix: Yson[];
   after: boolean;
+  /** The key went on with `<type=min>#`, which counts only if that makes it longer than the table's. */
+  endsInMin?: boolean;
 }
 
 export interface ReadLimit {
   rowIndex?: number;
+  chunkIndex?: number;
   key?: KeyPosition;
   /** In bytes, for files. */
   offset?: number;
@@ -48,14 +52,16 @@ const keyBound: Shape<{ relation: ValueOf<typeof relation>; prefix: Yson[] }> = 
   },
 };
 
-const limitFields = struct({
+const limitFields = {
   row_index: optional(integer()),
+  chunk_index: optional(integer()),
   key: optional(values),
   key_bound: optional(keyBound),
   offset: optional(integer()),
-  chunk_index: refused(),
   tablet_index: refused(),
-});
+};
+
+type SpelledLimit = Shape<ValuesOf<typeof limitFields>>;
 
 function sentinelOf(value: Yson): Yson | undefined {
   return bare(value) === null ? attributesOf(value).get("type") : undefined;
@@ -65,49 +71,74 @@ function sentinelOf(value: Yson): Yson | undefined {
 function positionOfKey(key: Yson[]): KeyPosition {
   const cut = key.findIndex((value) => sentinelOf(value) === "min" || sentinelOf(value) === "max");
   if (cut < 0) return { prefix: key, after: false };
-  return { prefix: key.slice(0, cut), after: sentinelOf(key[cut]) === "max" };
+  const after = sentinelOf(key[cut]) === "max";
+  return { prefix: key.slice(0, cut), after, endsInMin: !after };
 }
 
-function limit(side: "lower" | "upper"): Shape<ReadLimit> {
-  return mapped(limitFields, ({ row_index, key, key_bound, offset }) => {
-    const result: ReadLimit = { rowIndex: row_index, offset, key: key && positionOfKey(key) };
+function limit(spelled: SpelledLimit, side: "lower" | "upper"): Shape<ReadLimit> {
+  return mapped(spelled, ({ row_index, chunk_index, key, key_bound, offset }) => {
+    const result: ReadLimit = {
+      rowIndex: row_index,
+      chunkIndex: chunk_index,
+      offset,
+      key: key && positionOfKey(key),
+    };
     if (key_bound) {
       if (key) throw failure('give "key" or "key_bound", not both');
       if (key_bound.relation.startsWith(">") !== (side === "lower")) {
         throw failure(`relation ${key_bound.relation} cannot be the ${side} limit`);
       }
+      if (key_bound.prefix.some(sentinelOf)) throw failure('"key_bound" takes no sentinels');
       result.key = { prefix: key_bound.prefix, after: [">", "<="].includes(key_bound.relation) };
     }
     return result;
   });
 }
 
-const exactRange: Shape<ReadRange> = mapped(limitFields, ({ row_index, key, key_bound, offset }) => {
-  if (key_bound || [row_index, key, offset].filter((part) => part !== undefined).length !== 1) {
-    throw failure('an exact limit takes one of "row_index", "key" and "offset"');
-  }
-  const next = (index?: number): number | undefined => (index === undefined ? undefined : index + 1);
-  return {
-    lower: { rowIndex: row_index, offset, key: key && { prefix: key, after: false } },
-    upper: { rowIndex: next(row_index), offset: next(offset), key: key && { prefix: key, after: true } },
+function exactRange(spelled: SpelledLimit): Shape<ReadRange> {
+  return mapped(spelled, ({ row_index, chunk_index, key, key_bound, offset }) => {
+    if (
+      key_bound ||
+      [row_index, chunk_index, key, offset].filter((part) => part !== undefined).length !== 1
+    ) {
+      throw failure('an exact limit takes one of "row_index", "chunk_index", "key" and "offset"');
+    }
+    if (key?.some(sentinelOf)) throw failure("an exact key takes no sentinels");
+    const side = (step: 0 | 1): ReadLimit => {
+      const moved = (index?: number): number | undefined => (index === undefined ? undefined : index + step);
+      const position = key && { prefix: key, after: step === 1 };
+      return {
+        rowIndex: moved(row_index),
+        chunkIndex: moved(chunk_index),
+        offset: moved(offset),
+        key: position,
+      };
+    };
+    return { lower: side(0), upper: side(1) };
+  });
+}
+
+/** The limits may also stand alone, outside `ranges`, as older clients send them. */
+function attributesWith(spelled: SpelledLimit) {
+  const limits = {
+    lower_limit: optional(limit(spelled, "lower")),
+    upper_limit: optional(limit(spelled, "upper")),
   };
-});
+  const range: Shape<ReadRange> = mapped(
+    struct({ ...limits, exact: optional(exactRange(spelled)) }),
+    ({ lower_limit, upper_limit, exact }) => {
+      if (exact && (lower_limit || upper_limit)) throw failure('"exact" excludes the other limits');
+      return exact ?? { lower: lower_limit ?? {}, upper: upper_limit ?? {} };
+    },
+  );
+  return { ranges: optional(listOf(range)), ...limits };
+}
 
-const rangeFields = {
-  lower_limit: optional(limit("lower")),
-  upper_limit: optional(limit("upper")),
-};
+/** The path attributes that select part of a file. */
+export const rangeAttributes = attributesWith(struct({ ...limitFields, chunk_index: refused() }));
 
-const readRange: Shape<ReadRange> = mapped(
-  struct({ ...rangeFields, exact: optional(exactRange) }),
-  ({ lower_limit, upper_limit, exact }) => {
-    if (exact && (lower_limit || upper_limit)) throw failure('"exact" excludes the other limits');
-    return exact ?? { lower: lower_limit ?? {}, upper: upper_limit ?? {} };
-  },
-);
-
-/** The path attributes that select rows. The limits may also stand alone, as older clients send them. */
-export const rangeAttributes = { ranges: optional(listOf(readRange)), ...rangeFields };
+/** The path attributes that select rows of a table. */
+export const tableRangeAttributes = attributesWith(struct(limitFields));
 
 export function rangesOf(path: {
   ranges?: ReadRange[];
