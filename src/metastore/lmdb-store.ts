@@ -10,8 +10,15 @@ export type Environment = RootDatabase<Uint8Array, Uint8Array>;
 export function openEnvironment(file: string): Environment {
   // The package's CommonJS build is one file, and loads in half the time of its modules.
   const lmdb: typeof import("lmdb") = createRequire(import.meta.url)("lmdb");
-  // Without overlappingSync a commit is flushed before it becomes visible.
-  return lmdb.open({ path: file, encoding: "binary", keyEncoding: "binary", overlappingSync: false });
+  return lmdb.open({
+    path: file,
+    encoding: "binary",
+    keyEncoding: "binary",
+    // A commit is flushed before it becomes visible.
+    overlappingSync: false,
+    // With it, a failed commit rejects a promise that nobody can catch, which ends the process.
+    eventTurnBatching: false,
+  });
 }
 
 /** lmdb rejects with a general error, and keeps the cause in a second rejected promise. */

@@ -7,8 +7,8 @@ import type { DataFolder } from "./data-folder.js";
 import type { Log } from "./log.js";
 
 const RETRY_MS = 1000;
-/** Well over what a usual commit needs, or a nearly full disk would be taken for a working one again and again. */
-const PROBE_BYTES = 128 * KiB;
+/** More than a usual commit needs, but little enough that data can be removed for as long as possible. */
+const PROBE_BYTES = 16 * KiB;
 const PROBE_KEY = "probe";
 
 /**
