@@ -91,8 +91,10 @@ An option **without effect** is accepted and changes nothing, as it only tunes Y
 results and is not built: any value but one that means "off" is an error that names it. Other declared options work. As in
 YTsaurus, an undeclared parameter is ignored, and an undeclared spec key is listed in the operation's \`unrecognized_spec\`.
 
+\`*\` stands for every command or operation.
 A dotted name is a nested map or the attributes of a path: \`read_table.path\` stands for the attributes of the \`path\`
-parameter of \`read_table\`.
+parameter of \`read_table\`. A command's own parameter, such as the \`timeout\` of \`start_transaction\`, comes before
+the common one of the same name.
 
 ## Commands
 
@@ -100,7 +102,7 @@ ${commandsSection()}
 
 ## Command parameters
 
-${optionsTable([["any command", commonParams], ...COMMANDS.map(({ name, params }) => [name, params])])}
+${optionsTable([["*", commonParams], ...COMMANDS.map(({ name, params }) => [name, params])])}
 
 ## Formats
 
@@ -112,7 +114,7 @@ ${optionsTable(FORMATS.map(({ name, options }) => [name, options]))}
 
 The types of operation are ${codeList(CONTROLLERS.map(({ type }) => type))}.
 
-${optionsTable([["any operation", commonFields], ...CONTROLLERS.map(({ type, fields }) => [type, fields])])}
+${optionsTable([["*", commonFields], ...CONTROLLERS.map(({ type, fields }) => [type, fields])])}
 `;
 
 const { values } = parseArgs({ options: { check: { type: "boolean" } } });

@@ -22,5 +22,8 @@ export const TRANSACTION_DEPTH_MAX = 32;
 /** Our own: each value of a `set` becomes a node in memory, all in one mutation. */
 export const SET_NODES_MAX = 250_000;
 
+/** Our own: joining a table to itself doubles its chunk list at no other cost. */
+export const CONCATENATED_CHUNKS_MAX = 250_000;
+
 /** Parameters and structured input are parsed whole on the main thread, so they are bounded. */
 export const STRUCTURED_BODY_BYTES_MAX = 64 * MiB;

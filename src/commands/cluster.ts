@@ -1,4 +1,7 @@
 import { VERSION } from "../base/version.js";
+import { CODEC_NAMES } from "../chunks/codecs.js";
+import { ERASURE_CODES } from "../chunks/erasure-codes.js";
+import { PRIMITIVES } from "../schema/types.js";
 import { mapOf } from "../yson/node.js";
 import { hint, oneOf, optional } from "../yson/shape.js";
 import { defineCommand } from "./command.js";
@@ -7,6 +10,20 @@ const proxyKind = optional(oneOf("http", "rpc", "grpc"));
 
 export const clusterCommands = [
   defineCommand({ name: "get_version", kind: "read", params: {}, resultKey: "version", run: () => VERSION }),
+
+  defineCommand({
+    name: "get_supported_features",
+    kind: "read",
+    params: {},
+    run() {
+      const features = mapOf({
+        primitive_types: Object.keys(PRIMITIVES),
+        compression_codecs: [...CODEC_NAMES],
+        erasure_codecs: ["none", ...ERASURE_CODES.keys()],
+      });
+      return mapOf({ features });
+    },
+  }),
 
   defineCommand({
     name: "get_current_user",

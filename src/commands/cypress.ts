@@ -1,21 +1,25 @@
 import { quote, toText } from "../base/bytes.js";
 import { failure } from "../base/errors.js";
 import { attributeFilter } from "../cypress/attribute-filter.js";
+import { concatenate } from "../cypress/concatenating.js";
 import { type CopyOptions, copy, move, PRESERVABLE } from "../cypress/copying.js";
 import { create, type ExistingOptions } from "../cypress/creating.js";
 import { exists, get, list } from "../cypress/reading.js";
+import { writePathAttributes } from "../cypress/table-upload.js";
 import { resolveError } from "../cypress/value-paths.js";
 import { remove, set, setAttributes } from "../cypress/writing.js";
-import { richPath, richPathToYson, ypath } from "../ypath/rich-path.js";
+import { pathWith, richPath, richPathToYson, ypath } from "../ypath/rich-path.js";
 import { mapOf, type Yson } from "../yson/node.js";
 import {
   boolean,
   flag,
   hint,
   integer,
+  listOf,
   map,
   optional,
   readAt,
+  refused,
   string,
   type ValuesOf,
   withDefault,
@@ -71,6 +75,16 @@ function transferOptions(params: ValuesOf<typeof transferParams>): CopyOptions {
   const preserve = PRESERVABLE.filter((name) => params[`preserve_${name}`]);
   return { recursive: params.recursive, force: params.force, preserve };
 }
+
+/** Whole chunks are joined, so no part of a source can be chosen. */
+const wholeSource = pathWith({
+  ranges: refused(),
+  lower_limit: refused(),
+  upper_limit: refused(),
+  columns: refused(),
+  rename_columns: refused(),
+  transaction_id: refused(),
+});
 
 /** Applies the input of a command that sets something. */
 function applyInput(
@@ -203,6 +217,22 @@ export const cypressCommands = [
     resultKey: "node_id",
     run: (params, context) =>
       move(context.master, context, params.source_path, params.destination_path, transferOptions(params)).id,
+  }),
+
+  defineCommand({
+    name: "concatenate",
+    kind: "mutation",
+    params: {
+      source_paths: listOf(wholeSource),
+      destination_path: pathWith(writePathAttributes),
+      uniqualize_chunks: flag,
+    },
+    noResult: true,
+    run({ source_paths, destination_path, uniqualize_chunks }, context) {
+      const sources = source_paths.map(({ path }) => path);
+      concatenate(context.master, context, sources, destination_path, uniqualize_chunks);
+      return undefined;
+    },
   }),
 
   defineCommand({

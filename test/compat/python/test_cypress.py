@@ -303,6 +303,11 @@ def test_a_retried_mutation_is_applied_once(client, home):
     )
 
 
+def test_supported_features(client):
+    features = client.get_supported_features()
+    assert "lz4" in features["compression_codecs"] and "utf8" in features["primitive_types"]
+
+
 def test_parse_ypath(client):
     reply = make_request(
         "parse_ypath", {"path": "<append=%true>//t{a}[#1:#2]", "output_format": "yson"}, client=client
