@@ -14,8 +14,16 @@ function codeList(names) {
   return names.map((name) => `\`${name}\``).join(", ");
 }
 
+/** Padded as the formatter pads it. */
 function table(header, rows) {
-  return [header, header.map(() => "---"), ...rows].map((cells) => `| ${cells.join(" | ")} |`).join("\n");
+  const widths = header.map((_, i) => Math.max(...[header, ...rows].map((cells) => cells[i].length)));
+  return [header, widths.map((width) => "-".repeat(width)), ...rows]
+    .map((cells) => `| ${cells.map((cell, i) => cell.padEnd(widths[i])).join(" | ")} |`)
+    .join("\n");
+}
+
+function wrapped(text, indent = "") {
+  return text.replace(/(.{1,112})(?: |$)/g, `$1\n${indent}`).trimEnd();
 }
 
 /** Each map of options under `fields`, with the dotted name of its place. */
@@ -29,22 +37,21 @@ function* placesIn(place, fields, outer = []) {
   }
 }
 
-/** Places that have the same options without effect and the same refused ones share a row. */
-function optionsTable(roots) {
-  const rows = new Map();
+/** Places that have the same options without effect and the same refused ones share an entry. */
+function optionsList(roots) {
+  const placesByLines = new Map();
   for (const [place, fields] of roots.flatMap((root) => [...placesIn(...root)])) {
-    const withEffect = (effect) => Object.keys(fields).filter((name) => fields[name].effect === effect);
-    const cells = ["hint", "refused"].map((effect) => codeList(withEffect(effect).sort()));
-    if (cells.every((cell) => cell === "")) continue;
-    const key = cells.join("|");
-    if (!rows.has(key)) rows.set(key, { places: [], cells });
-    rows.get(key).places.push(place);
+    const lines = Object.entries({ hint: "Without effect", refused: "Refused" })
+      .map(([effect, label]) => [label, Object.keys(fields).filter((name) => fields[name].effect === effect)])
+      .filter(([, names]) => names.length > 0)
+      .map(([label, names]) => `  - ${wrapped(`${label}: ${codeList(names.sort())}`, "    ")}`)
+      .join("\n");
+    if (lines !== "") placesByLines.set(lines, [...(placesByLines.get(lines) ?? []), place]);
   }
-  if (rows.size === 0) return "Every declared option works.";
-  return table(
-    ["Where", "Without effect", "Refused"],
-    [...rows.values()].map(({ places, cells }) => [codeList(places), ...cells]),
+  const entries = [...placesByLines].map(
+    ([lines, places]) => `- ${wrapped(codeList(places), "  ")}\n${lines}`,
   );
+  return entries.join("\n") || "Every declared option works.";
 }
 
 function versionsOf(name) {
@@ -65,10 +72,7 @@ function commandsSection() {
   ].filter(([, names]) => names.length > 0);
   return `${working.length} of the ${UPSTREAM_COMMANDS.length} command names of YTsaurus work. An absent command gets HTTP status 404.
 
-${table(
-  ["State", "Commands"],
-  rows.map(([state, names]) => [state, codeList(names)]),
-)}`;
+${rows.map(([state, names]) => `### ${state}\n\n${wrapped(codeList(names))}`).join("\n\n")}`;
 }
 
 function formatsTable() {
@@ -91,10 +95,9 @@ An option **without effect** is accepted and changes nothing, as it only tunes Y
 results and is not built: any value but one that means "off" is an error that names it. Other declared options work. As in
 YTsaurus, an undeclared parameter is ignored, and an undeclared spec key is listed in the operation's \`unrecognized_spec\`.
 
-\`*\` stands for every command or operation.
 A dotted name is a nested map or the attributes of a path: \`read_table.path\` stands for the attributes of the \`path\`
-parameter of \`read_table\`. A command's own parameter, such as the \`timeout\` of \`start_transaction\`, comes before
-the common one of the same name.
+parameter of \`read_table\`. \`*\` stands for every command or operation, unless it has its own option of that name, as
+\`start_transaction\` has \`timeout\`.
 
 ## Commands
 
@@ -102,19 +105,19 @@ ${commandsSection()}
 
 ## Command parameters
 
-${optionsTable([["*", commonParams], ...COMMANDS.map(({ name, params }) => [name, params])])}
+${optionsList([["*", commonParams], ...COMMANDS.map(({ name, params }) => [name, params])])}
 
 ## Formats
 
 ${formatsTable()}
 
-${optionsTable(FORMATS.map(({ name, options }) => [name, options]))}
+${optionsList(FORMATS.map(({ name, options }) => [name, options]))}
 
 ## Operation specs
 
-The types of operation are ${codeList(CONTROLLERS.map(({ type }) => type))}.
+${wrapped(`The types of operation are ${codeList(CONTROLLERS.map(({ type }) => type))}.`)}
 
-${optionsTable([["*", commonFields], ...CONTROLLERS.map(({ type, fields }) => [type, fields])])}
+${optionsList([["*", commonFields], ...CONTROLLERS.map(({ type, fields }) => [type, fields])])}
 `;
 
 const { values } = parseArgs({ options: { check: { type: "boolean" } } });

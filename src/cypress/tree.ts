@@ -215,34 +215,41 @@ export class Tree {
     this.versions.setChild(tx, parent.id, child.key, undefined);
   }
 
-  /** Only the top of a new subtree needs a version: nobody reaches the rest but through it. */
+  /** No recursion: a copy may be of any depth. */
   private attach(tx: Scope, parent: Node, child: NewChild): Placement {
-    const top = this.place(parent.id, this.typeOf(parent), child, false);
+    const top = this.make(tx, parent.id, this.typeOf(parent), child);
     this.lockChild(tx, parent, top.key);
-    const pending: [NewNode, Placement][] = [[child[1], top]];
-    for (const [fresh, placement] of pending) {
-      this.checkCount(tx, parent.id, fresh.children?.length ?? 0, "A new node under");
-      const type = this.types.get(fresh.type);
-      const keys = (fresh.children ?? []).map((each) => {
-        const below = this.place(placement.id, type, each, true);
-        pending.push([each[1], below]);
-        return below.key;
-      });
-      this.store(type.kind === "list" ? { ...fresh, content: { value: keys } } : fresh, placement);
-      this.locks.takeImplicit(tx, placement.id, EXCLUSIVE);
+    const pending: [NewNode, Guid][] = [[child[1], top.id]];
+    for (const [{ type: name, children = [] }, id] of pending) {
+      if (children.length === 0) continue;
+      this.checkCount(tx, parent.id, children.length, "A new node under");
+      const type = this.types.get(name);
+      const made = children.map((each) => this.make(tx, id, type, each));
+      for (const [i, [, fresh]] of children.entries()) pending.push([fresh, made[i].id]);
+      this.versions.populate(
+        tx,
+        id,
+        made,
+        type.kind === "list" ? { value: made.map(({ key }) => key) } : undefined,
+      );
     }
     this.versions.setChild(tx, parent.id, top.key, top.id);
     return top;
   }
 
-  private place(parent: Guid, { kind }: NodeType, [name, fresh]: NewChild, attached: boolean): Placement {
-    const id = objectGuid(this.types.get(fresh.type).code);
-    const key = kind === "list" ? id : name;
+  /** Stores a node, without children, that its parent does not have yet. */
+  private make(tx: Scope, parent: Guid, parentType: NodeType, [name, fresh]: NewChild): Placement {
+    const { code, kind, emptyContent } = this.types.get(fresh.type);
+    const id = objectGuid(code);
+    const key = parentType.kind === "list" ? id : name;
     if (key === "" || key.length > NODE_NAME_BYTES_MAX) {
       const message = `Node name ${quote(key)} must have from 1 to ${NODE_NAME_BYTES_MAX} bytes, the limit`;
       throw new YtError(Code.MaxKeyLengthViolation, message);
     }
-    return { id, parent, key, attached };
+    const placement = { id, parent, key, attached: false };
+    this.store(kind === "list" ? { ...fresh, content: emptyContent } : fresh, placement);
+    this.locks.takeImplicit(tx, id, EXCLUSIVE);
+    return placement;
   }
 
   private checkCount(tx: Scope, parent: Guid, count: number, subject = "Node"): void {

@@ -3,7 +3,7 @@ import type { ByteString } from "../base/bytes.js";
 import { Groups } from "../base/collections.js";
 import type { Guid } from "../base/guid.js";
 import type { ChunkLists } from "./chunk-lists.js";
-import { applyDelta, composeDeltas, type Delta, type Node, type Stamp } from "./node.js";
+import { applyDelta, type Content, composeDeltas, type Delta, type Node, type Stamp } from "./node.js";
 import { ReferenceCounts } from "./reference-counts.js";
 import type { Records, StateMachine } from "./state-machine.js";
 import type { Participant, Scope, Transaction } from "./transactions.js";
@@ -165,6 +165,17 @@ export class Versions implements Participant {
   setChild(tx: Scope, parent: Guid, key: ByteString, child: Guid | undefined): void {
     this.change(tx, parent, { childrenChanged: true });
     this.link(tx, parent, key, child);
+  }
+
+  /** Gives a node that was just made its first children, and a list their order. It does not count as a change. */
+  populate(
+    tx: Scope,
+    parent: Guid,
+    children: readonly { id: Guid; key: ByteString }[],
+    content?: Content,
+  ): void {
+    this.change(tx, parent, { content, childrenChanged: true, untracked: true });
+    for (const { id, key } of children) this.link(tx, parent, key, id);
   }
 
   private link(tx: Scope, parent: Guid, key: ByteString, child: Guid | undefined): void {

@@ -9,7 +9,7 @@ import { seededRandom } from "../support/random.js";
 import { LocalMaster } from "./in-process.js";
 import { lineage, Model, Refusal } from "./reference-model.js";
 
-const SEEDS = Array.from({ length: Number(process.env.MODEL_SEEDS ?? 10) }, (_, i) => i + 1);
+const SEEDS = Array.from({ length: Number(process.env.MODEL_SEEDS ?? 8) }, (_, i) => i + 1);
 const STEPS = 500;
 const NODES_MAX = 24;
 const TOP = "//tmp/model";

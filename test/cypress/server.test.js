@@ -72,6 +72,23 @@ test("the cache keeps a timeout only if asked to", async () => {
   }
 });
 
+test("a copy is charged where it lands, and as committed only after its commit", async () => {
+  const { api } = server;
+  await api.call("create", { type: "account", attributes: { name: "crew" } });
+  await api.create("map_node", "//home/crew", { attributes: { account: "crew" } });
+  await api.set("//tmp/source", { list: [1, 2] });
+  const tx = await api.begin();
+  for (const preserve_account of [false, true]) {
+    const destination_path = `//home/crew/${preserve_account}`;
+    await tx.call("copy", { source_path: "//tmp/source", destination_path, preserve_account });
+    expect(await tx.get(`${destination_path}/list/1/@account`)).toBe(preserve_account ? "tmp" : "crew");
+  }
+  const committed = () => api.get("//sys/accounts/crew/@committed_resource_usage/node_count");
+  expect(await committed()).toBe(1);
+  await tx.commit();
+  expect(await committed()).toBe(5);
+});
+
 test("a hash goes on, and //sys comes back, after a crash", async () => {
   const append = (piece) =>
     server.api.raw("write_file", { path: "<append=%true>//tmp/hashed", compute_md5: true }, piece);

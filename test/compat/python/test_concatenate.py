@@ -18,14 +18,14 @@ def table(client, home):
     def make(name, keys, schema=None):
         path = f"{home}/{name}"
         client.create("table", path, attributes={} if schema is None else {"schema": schema})
-        client.write_table(path, [{"k": key} for key in keys])
+        client.write_table(path, [{"k": key} for key in keys], format="json")
         return path
 
     return make
 
 
 def keys_of(client, path):
-    return [row["k"] for row in client.read_table(path)]
+    return [row["k"] for row in client.read_table(path, format="json")]
 
 
 def test_files(client, home):
@@ -89,7 +89,7 @@ def test_a_sorted_destination_takes_chunks_in_key_order(client, table, order, si
 
 def test_a_weak_destination_loses_its_order(client, home, table):
     out = f"{home}/out"
-    client.write_table(TablePath(out, sorted_by=["k"]), [{"k": 2}])
+    client.write_table(TablePath(out, sorted_by=["k"]), [{"k": 2}], format="json")
     client.concatenate([table("a", [1])], TablePath(out, append=True))
     assert (keys_of(client, out), client.is_sorted(out)) == ([2, 1], False)
 

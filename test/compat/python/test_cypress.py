@@ -138,7 +138,7 @@ def test_copy_and_move_options(client, home):
     source = f"{home}/source"
     lasting = {"expiration_time": "2100-01-02T03:04:05.678901Z", "expiration_timeout": 10**9, "owner": "ahab"}
     client.create("map_node", source, attributes={"mine": 1, **lasting})
-    client.write_table(f"{source}/t", [{"a": 1}])
+    client.write_table(f"{source}/t", [{"a": 1}], format="json")
     names = ["mine", "creation_time", "modification_time", *lasting]
     before = client.get(f"{source}/@", attributes=names)
     assert before.items() >= lasting.items()
@@ -147,7 +147,7 @@ def test_copy_and_move_options(client, home):
     client.copy(source, f"{home}/x/plain", recursive=True)
     plain = client.get(f"{home}/x/plain/@", attributes=names)
     assert [name for name in names if plain.get(name) == before[name]] == ["mine"]
-    assert list(client.read_table(f"{home}/x/plain/t")) == [{"a": 1}]
+    assert list(client.read_table(f"{home}/x/plain/t", format="json")) == [{"a": 1}]
 
     with client.Transaction():
         client.copy(source, f"{home}/same", **{f"preserve_{name}": True for name in names[1:]})

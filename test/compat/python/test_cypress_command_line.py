@@ -34,6 +34,7 @@ def test_tree(yt, client, home):
     }
     assert yt("exists", f"{home}/a") == "false"
     assert yt("find", home, "--type", "list_node") == f"{home}/d/b/n"
+    assert yt("list", "-l", home).endswith(f"link -> {home}/d/b")
 
 
 def test_files_under_a_transaction(yt, client, home):

@@ -105,14 +105,14 @@ def test_shared_locks_conflict_by_key(client, home, begin):
 
 def test_a_snapshot_outlives_its_node(client, home, begin):
     path = f"{home}/t"
-    client.write_table(path, [{"v": 1}])
+    client.write_table(path, [{"v": 1}], format="json")
     reader = begin()
     node_id = reader.lock(path, mode="snapshot")["node_id"]
     with refused(400):
         begin(reader).set(f"{path}/@a", 1)
-    client.write_table(path, [{"v": 2}])
+    client.write_table(path, [{"v": 2}], format="json")
     client.remove(path)
-    assert list(reader.read_table(f"#{node_id}")) == [{"v": 1}]
+    assert list(reader.read_table(f"#{node_id}", format="json")) == [{"v": 1}]
     reader.unlock(f"#{node_id}")
     assert not client.exists(f"#{node_id}")
 
