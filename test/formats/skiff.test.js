@@ -66,7 +66,12 @@ describe("the bytes of a value", () => {
       [1, 0],
     ],
     ["{type_name=variant;elements=[{type=null};{type=int8}]}", optional(int8, "a"), "[1;7]", [1, 7]],
-    ["{type_name=variant;elements=[{type=null};{type=yson}]}", optional(wire("yson32"), "a"), "[0;#]", [0]],
+    [
+      "{type_name=variant;elements=[{type=null};{type={type_name=optional;item=yson}}]}",
+      optional(optional(wire("yson32")), "a"),
+      "[0;#]",
+      [0],
+    ],
     [STRUCT, wire("tuple", "a", wire("int8", "x")), "[1;#]", [1]],
     [STRUCT, wire("yson32", "a"), "[0;#]", sized("{\x01\x02x=\x02\x00;\x01\x02y=#;}")],
   ])("%s", (type, field, value, expected) => {

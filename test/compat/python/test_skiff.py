@@ -1,69 +1,27 @@
 """Typed rows, which travel as Skiff."""
 
-import datetime
-from typing import Dict, List, Optional, Tuple
+import importlib
+import subprocess
+import sys
+from pathlib import Path
 
 import pytest
 import yt.type_info as ti
 import yt.wrapper as yt
-from yt.wrapper import schema as ys
-from yt.wrapper.schema import OtherColumns, TableSchema, yt_dataclass
+from yt.wrapper.schema import TableSchema
 
 pytestmark = pytest.mark.needs_yson
 
 
-@yt_dataclass
-class Point:
-    x: int
-    label: Optional[str]
+@pytest.fixture
+def typed():
+    return importlib.import_module("skiff_rows")
 
 
-@yt_dataclass
-class Everything:
-    i8: ys.Int8
-    i16: ys.Int16
-    i32: ys.Int32
-    i64: int
-    u8: ys.Uint8
-    u16: ys.Uint16
-    u32: ys.Uint32
-    u64: ys.Uint64
-    real: float
-    flag: bool
-    text: str
-    data: bytes
-    any: Optional[ys.YsonBytes]
-    date: ys.Date
-    seconds: ys.Datetime
-    micros: ys.Timestamp
-    interval: ys.Interval
-    day: datetime.date
-    moment: datetime.datetime
-    span: datetime.timedelta
-    maybe: Optional[int]
-    numbers: List[Optional[int]]
-    point: Point
-    points: Optional[List[Point]]
-    pair: Tuple[int, str]
-    by_name: Dict[str, List[Point]]
-
-
-def everything(**changes):
-    values = dict(
-        i8=-128, i16=-32768, i32=-(2**31), i64=-(2**63), u8=255, u16=65535, u32=2**32 - 1, u64=2**64 - 1,
-        real=-0.5, flag=True, text="привет", data=b"\x00\xff", any=b"[#;]", date=19753, seconds=1706702400,
-        micros=1706702400000001, interval=-5, day=datetime.date(2024, 1, 31),
-        moment=datetime.datetime(2024, 1, 31, 12, 0, 0, 7, tzinfo=datetime.timezone.utc),
-        span=datetime.timedelta(days=1, microseconds=3), maybe=7, numbers=[1, None], point=Point(1, "a"),
-        points=[Point(2, None)], pair=(3, "b"), by_name={"__proto__": [Point(4, "c")], "ключ": []},
-    )  # fmt: skip
-    return Everything(**{**values, **changes})
-
-
-def test_every_type_round_trips(client, home):
-    rows = [everything(), everything(any=None, maybe=None, numbers=[], points=None, by_name={})]
-    client.write_table_structured(f"{home}/t", Everything, rows)
-    assert list(client.read_table_structured(f"{home}/t", Everything)) == rows
+def test_every_type_round_trips(client, home, typed):
+    rows = [typed.everything(), typed.everything(any=None, maybe=None, numbers=[], points=None, by_name={})]
+    client.write_table_structured(f"{home}/t", typed.Everything, rows)
+    assert list(client.read_table_structured(f"{home}/t", typed.Everything)) == rows
 
     plain = next(iter(client.read_table(f"{home}/t{{point,points,pair,by_name,u64}}")))
     assert plain["point"] == {"x": 1, "label": "a"}
@@ -73,25 +31,19 @@ def test_every_type_round_trips(client, home):
     assert plain["u64"] == 2**64 - 1
 
 
-@yt_dataclass
-class Open:
-    x: int
-    rest: OtherColumns
-
-
-def test_other_columns_hold_named_structs(client, home):
+def test_other_columns_hold_named_structs(client, home, typed):
     schema = TableSchema(strict=False).add_column("x", ti.Int64).add_column("s", ti.Struct["a" : ti.Int64])
     client.create("table", f"{home}/t", attributes={"schema": schema})
     client.write_table(f"{home}/t", [{"x": 1, "s": {"a": 2}, "free": [3]}])
-    rows = list(client.read_table_structured(f"{home}/t", Open))
+    rows = list(client.read_table_structured(f"{home}/t", typed.Open))
     assert (rows[0].x, rows[0].rest["s"], rows[0].rest["free"]) == (1, {"a": 2}, [3])
-    client.write_table_structured(yt.TablePath(f"{home}/t", append=True), Open, rows)
+    client.write_table_structured(yt.TablePath(f"{home}/t", append=True), typed.Open, rows)
     assert list(client.read_table(f"{home}/t")) == [{"x": 1, "s": {"a": 2}, "free": [3]}] * 2
 
 
-def test_rows_know_their_indexes(client, home):
-    client.write_table_structured(f"{home}/t", Point, [Point(i, None) for i in range(10)])
-    rows = client.read_table_structured(f"{home}/t[#1:#3,#7:#9]", Point).with_context()
+def test_rows_know_their_indexes(client, home, typed):
+    client.write_table_structured(f"{home}/t", typed.Point, [typed.Point(i, None) for i in range(10)])
+    rows = client.read_table_structured(f"{home}/t[#1:#3,#7:#9]", typed.Point).with_context()
     seen = [(row.x, context.get_row_index(), context.get_range_index()) for row, context in rows]
     assert seen == [(1, 1, 0), (2, 2, 0), (7, 7, 1), (8, 8, 1)]
 
@@ -110,3 +62,12 @@ def test_untyped_skiff_with_sparse_columns(client, home):
     assert [(record["a"], record["b"], record["c"]) for record in records] == [(1, None, 0.5), (2, "x", None)]
     client.write_table(f"{home}/out", records, format=skiff)
     assert list(client.read_table(f"{home}/out")) == rows
+
+
+def test_a_typed_job_sees_tables_groups_and_row_indexes(client, home):
+    subprocess.run([sys.executable, Path(__file__).with_name("skiff_job.py"), home], check=True)
+    assert list(client.read_table(f"{home}/reports")) == [
+        {"name": "Ишмаэль", "pages": ["a", "b", "c"], "visit_rows": [0, 1]},
+        {"name": "Pip", "pages": ["d"], "visit_rows": [2]},
+    ]
+    assert list(client.read_table(f"{home}/idle")) == [{"id": 2, "name": "Ahab"}]
