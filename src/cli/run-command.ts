@@ -1,0 +1,24 @@
+import { existsSync } from "node:fs";
+import module from "node:module";
+import { resolve } from "node:path";
+import { pathToFileURL } from "node:url";
+import type { Command } from "commander";
+import { failure } from "../base/errors.js";
+
+export function addRunCommand(program: Command): void {
+  program
+    .command("run")
+    .description("run a TypeScript or JavaScript program; types are stripped, not checked")
+    .argument("<file>")
+    .argument("[arguments...]", "passed on to the program")
+    .passThroughOptions()
+    .action(async (file: string, rest: string[]) => {
+      const path = resolve(file);
+      if (!existsSync(path)) throw failure(`There is no file ${file}`);
+      module.register("./typescript-hooks.js", import.meta.url);
+      process.setSourceMapsEnabled(true);
+      process.argv = [process.argv[0], path, ...rest];
+      // Not awaited: what the program throws is for Node to print, with its stack.
+      void import(pathToFileURL(path).href);
+    });
+}
