@@ -14,7 +14,7 @@ import { childPath, parsePath, type YPath } from "../ypath/path.js";
 import { rangeAttributes, rangesOf } from "../ypath/ranges.js";
 import { pathWith, ypath } from "../ypath/rich-path.js";
 import { mapOf, uint64 } from "../yson/node.js";
-import { flag, hint, integer, optional, shape, string, withDefault } from "../yson/shape.js";
+import { flag, hint, integer, optional, refused, shape, string, withDefault } from "../yson/shape.js";
 import { type Context, defineCommand } from "./command.js";
 import { upload } from "./upload.js";
 
@@ -65,7 +65,7 @@ export const fileCommands = [
     kind: "upload",
     input: "binary",
     params: {
-      path: pathWith({ append: flag, ...storagePathAttributes }),
+      path: pathWith({ append: flag, ...storagePathAttributes, ranges: refused() }),
       compute_md5: flag,
       file_writer: hint,
     },
@@ -131,7 +131,10 @@ export const fileCommands = [
       const file = resolveTyped(master, tx, rich.path, "file");
       const ranges = rangesOf(rich);
       const limits = ranges.flatMap(({ lower, upper }) => [lower, upper]);
-      if (ranges.length !== 1 || limits.some(({ key, rowIndex }) => (key ?? rowIndex) !== undefined)) {
+      if (
+        ranges.length !== 1 ||
+        limits.some((limit) => (limit.key ?? limit.rowIndex ?? limit.chunkIndex) !== undefined)
+      ) {
         throw failure(`${toText(rich.path.text)} is a file, and takes one range with "offset" limits`);
       }
       const start = Math.max(0, limits[0].offset ?? 0) + offset;

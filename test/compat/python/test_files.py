@@ -23,6 +23,21 @@ def test_write_append_and_read_a_part(client, home):
     assert make_request("read_file", {"path": path, "etag": f"{etag}0"}, client=client).endswith(b"whale")
 
 
+def test_a_file_takes_only_offset_limits(client, home):
+    path = f"{home}/f"
+    client.write_file(path, b"whale")
+
+    def read(limit):
+        return make_request(
+            "read_file", {"path": f"<ranges=[{{lower_limit={{{limit}}}}}]>{path}"}, client=client
+        )
+
+    assert read("offset=2") == b"ale"
+    for limit in ("row_index=1", "chunk_index=1"):
+        with refused(text="offset"):
+            read(limit)
+
+
 def test_md5_covers_appends(client, home):
     path = f"{home}/f"
     client.create("file", path)
