@@ -131,10 +131,7 @@ export const fileCommands = [
       const file = resolveTyped(master, tx, rich.path, "file");
       const ranges = rangesOf(rich);
       const limits = ranges.flatMap(({ lower, upper }) => [lower, upper]);
-      if (
-        ranges.length !== 1 ||
-        limits.some((limit) => (limit.key ?? limit.rowIndex ?? limit.chunkIndex) !== undefined)
-      ) {
+      if (ranges.length !== 1 || limits.some(({ key, rowIndex }) => (key ?? rowIndex) !== undefined)) {
         throw failure(`${toText(rich.path.text)} is a file, and takes one range with "offset" limits`);
       }
       const start = Math.max(0, limits[0].offset ?? 0) + offset;

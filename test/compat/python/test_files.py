@@ -33,8 +33,8 @@ def test_a_file_takes_only_offset_limits(client, home):
         )
 
     assert read("offset=2") == b"ale"
-    for limit in ("row_index=1", "chunk_index=1"):
-        with refused(text="offset"):
+    for limit, text in [("row_index=1", "offset"), ("chunk_index=1", "chunk_index")]:
+        with refused(text=text):
             read(limit)
 
 
