@@ -1,5 +1,6 @@
 import { type ByteString, type Bytes, quote } from "../base/bytes.js";
 import { failure } from "../base/errors.js";
+import { YSON_DEPTH_MAX } from "../base/limits.js";
 import { ValueType } from "../rows/layout.js";
 import { BinaryYsonWriter } from "../yson/binary-writer.js";
 import type { YsonConsumer } from "../yson/consumer.js";
@@ -123,7 +124,7 @@ export class RowAssembler implements YsonConsumer {
       this.inner = this.controls;
       this.inner.beginMap();
     }
-    this.depth++;
+    this.deepen();
   }
 
   endAttributes(): void {
@@ -147,8 +148,13 @@ export class RowAssembler implements YsonConsumer {
       this.cellWriters[this.decoder.tableIndex] ??= new BinaryYsonWriter(builder.sink);
       this.inner = this.cellWriters[this.decoder.tableIndex];
     }
-    this.depth++;
+    this.deepen();
     return this.inner;
+  }
+
+  /** Parsers have the same limit, but a typed value can be stored deeper than it was spelled. */
+  private deepen(): void {
+    if (++this.depth > YSON_DEPTH_MAX) throw failure(`nesting is deeper than the limit of ${YSON_DEPTH_MAX}`);
   }
 
   private ascend(): void {

@@ -6,7 +6,17 @@ import { seededRandom } from "../support/random.js";
 import { SEED, tree, typedTable, valueOfType } from "./arbitraries.js";
 import { FORMS, SCHEMA } from "./protobuf-messages.js";
 import { skiff, skiffFor, wire } from "./skiff-schemas.js";
-import { bytes, decodeRows, encode, errorOf, formatOf, littleEndian, schemaOf, textOf } from "./support.js";
+import {
+  bytes,
+  column,
+  decodeRows,
+  encode,
+  errorOf,
+  formatOf,
+  littleEndian,
+  schemaOf,
+  textOf,
+} from "./support.js";
 
 const TELLING_BYTES = [...bytes('\0\x01\x02\x06\t\n"#$,:;<=>[\\]{}\x7f\x80\xff')];
 
@@ -155,6 +165,16 @@ describe("limits", () => {
     [skiff([wire("yson32", "a")]), bytes([0, 0], littleEndian(300, 4), "[".repeat(300))],
   ])("deep nesting is refused: %#", (format, input) => {
     expect(() => decodeRows(format, input)).toThrow("deeper than the limit of 256");
+  });
+
+  test("a value is not stored deeper than it could be read", () => {
+    const schema = column("{type_name=dict;key=string;value={type_name=optional;item=yson}}");
+    const write = (depth) =>
+      decodeRows("<string_keyed_dict_mode=named>yson", `{a={k=${"[".repeat(depth)}${"]".repeat(depth)}}}`, {
+        schema,
+      });
+    expect(write(253)).toHaveLength(1);
+    expect(() => write(254)).toThrow("deeper than the limit of 256");
   });
 
   test("too many columns, and too long a name, are refused", () => {

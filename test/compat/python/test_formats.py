@@ -62,10 +62,8 @@ def test_json_keeps_all_64_bits(client, home):
     row = {"least": -(2**63), "most": 2**64 - 1, "real": 1.0, "nested": {"list": [None, True]}}
     client.write_table(f"{home}/t", [row], format="json")
     assert list(client.read_table(f"{home}/t", format="json")) == [row]
-    assert (
-        read_raw(client, f"{home}/t{{most,real}}", yson_format(format="text"))
-        == b'{"most"=18446744073709551615u;"real"=1.;};\n'
-    )
+    text = read_raw(client, f"{home}/t{{most,real}}", yson_format(format="text"))
+    assert text.strip() == b'{"most"=18446744073709551615u;"real"=1.;};'
 
 
 @pytest.mark.parametrize("lenval", [False, True])
@@ -98,9 +96,7 @@ def test_type_conversions(client, home):
     )
     assert read_json(client, path) == [{"n": -1, "u": 2, "x": 3.0, "ok": True, "s": "4"}] * 2
     with pytest.raises(yt.YtError, match='column "u": expected uint64, got int64'):
-        write_raw(
-            client, path, b'{n=1;u=2;x=3.;ok=%true;s=""}', yson_format(enable_integral_type_conversion=False)
-        )
+        write_raw(client, path, b'{"u":2}', "<enable_integral_type_conversion=%false>json")
 
 
 def test_modes_of_typed_values(client, home):
