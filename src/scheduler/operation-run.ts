@@ -1,9 +1,9 @@
 import { setMaxListeners } from "node:events";
-import { toText } from "../base/bytes.js";
+import { type ByteString, toText } from "../base/bytes.js";
 import { Code, failure, YtError } from "../base/errors.js";
 import type { Guid } from "../base/guid.js";
 import type { WorkerPool } from "../jobs/threads/worker-pool.js";
-import type { YsonMap } from "../yson/node.js";
+import { bare, isUint64, type Yson, type YsonMap } from "../yson/node.js";
 import type { Fields } from "../yson/shape.js";
 import { ysonText } from "../yson/tree.js";
 import type { RunContext, SpecOf } from "./controller.js";
@@ -12,6 +12,7 @@ import { JobRunner, type JobServices } from "./job-runner.js";
 import type { FinalState, Operation, StoredResult, Workspace } from "./operation.js";
 import type { Pools } from "./pools.js";
 import type { Share } from "./slots.js";
+import { isSystemText } from "./spec.js";
 import { chunksOfResult } from "./store.js";
 import { commitOutputs, stderrTargetOf } from "./workspace.js";
 
@@ -27,17 +28,23 @@ export interface RunServices extends JobServices {
   onError(error: unknown): void;
 }
 
-/** A variable cannot hold every name or value; `YT_SECURE_VAULT` has them all. */
+function scalarText(node: Yson): ByteString | undefined {
+  const value = bare(node);
+  if (typeof value === "boolean") return value ? "1" : "0";
+  if (isUint64(value)) return String(value.uint64);
+  return typeof value === "object" ? undefined : String(value);
+}
+
+/** `YT_SECURE_VAULT` has everything; a scalar also gets a variable of its own, if one can hold it. */
 function vaultVariables(vault: YsonMap | undefined): [string, string][] {
   if (!vault) return [];
-  const each = [...vault].map(([key, value]): [string, string] => [
-    `YT_SECURE_VAULT_${toText(key)}`,
-    typeof value === "string" ? toText(value) : ysonText(value),
-  ]);
-  return [
-    ["YT_SECURE_VAULT", ysonText(vault)],
-    ...each.filter(([name, value]) => !/[=\0]/.test(name) && !value.includes("\0")),
-  ];
+  const variables: [string, string][] = [["YT_SECURE_VAULT", toText(ysonText(vault))]];
+  for (const [key, node] of vault) {
+    const value = scalarText(node);
+    if (value === undefined || key.includes("=") || !isSystemText(key) || !isSystemText(value)) continue;
+    variables.push([`YT_SECURE_VAULT_${toText(key)}`, toText(value)]);
+  }
+  return variables;
 }
 
 /** An operation that has not ended, in one life of the server. */

@@ -17,7 +17,7 @@ import { initialParameters, type ParameterUpdate, updatedParameters } from "./pa
 import { Pools } from "./pools.js";
 import { Slots } from "./slots.js";
 import { OperationStore } from "./store.js";
-import { BRIEF_ATTRIBUTES, operationToYson } from "./views.js";
+import { NODE_ATTRIBUTES, operationToYson } from "./views.js";
 import { closeWorkspace, openWorkspace } from "./workspace.js";
 
 export { CONTROLLERS, controllerOf, specFields } from "./controllers/index.js";
@@ -60,7 +60,7 @@ export class Scheduler {
     this.operations = store.operations;
     this.pools = new Pools(master, () => this.reviewSoon());
     this.history = new History(master, store, (operation) =>
-      operationToYson(this, operation, BRIEF_ATTRIBUTES),
+      operationToYson(this, operation, NODE_ATTRIBUTES),
     );
     const finish = this.finish.bind(this);
     this.services = { ...options, master, store, pools: this.pools, slots: new Slots(threads), finish };

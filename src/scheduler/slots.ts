@@ -6,7 +6,7 @@ import type { ResourceLimits } from "./operation.js";
 
 /** A running job counts as if it will run this much longer, which spreads jobs that start at one instant. */
 const LOOK_AHEAD_MS = 100;
-/** When no job has started for this long, an operation with none running may overcommit the cores. */
+/** When no job has found a free core for this long, an operation with none running may overcommit the cores. */
 const STARVATION_MS = 10_000;
 const OVERCOMMIT_MAX = 2;
 /** However little CPU they ask for, jobs hold descriptors and buffers. */
@@ -56,6 +56,7 @@ export class Slots {
   private readonly queues = new Map<Claimant, Waiter[]>();
   private waiting = new Set<string>();
   private accruedAt: number;
+  /** When a job last started without overcommitting. */
   private grantedAt: number;
   private timer: NodeJS.Timeout | undefined;
 
@@ -91,6 +92,7 @@ export class Slots {
     ) {
       const next = this.pick(all, 0);
       if (this.fits(next, this.capacity)) {
+        this.grantedAt = this.now();
         this.grant(next);
         continue;
       }
@@ -188,7 +190,6 @@ export class Slots {
       }
     };
     charge(1);
-    this.grantedAt = this.now();
     settle(() => {
       this.accrue();
       charge(-1);

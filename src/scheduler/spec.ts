@@ -1,5 +1,5 @@
 // The parts that operation specs share.
-import { type ByteString, quote, toText } from "../base/bytes.js";
+import { type ByteString, fromText, quote, toText } from "../base/bytes.js";
 import { failure } from "../base/errors.js";
 import { GiB, MiB } from "../base/limits.js";
 import { readPathAttributes } from "../cypress/table-access.js";
@@ -185,14 +185,20 @@ const samplingFields = { sampling_rate: optional(numberIn(0, 1)), sampling_seed:
 export const sampling = section({ ...samplingFields, ...hints("max_total_slice_count", "io_block_size") });
 export type SamplingSpec = ValueOf<typeof sampling>;
 
-export const jobIo = section({
+const readerHints = hints("window_size", "group_size", "max_buffer_size", "workload_descriptor");
+const ioFields = {
   control_attributes: controlAttributes,
   table_writer: tableWriterOptions,
-  table_reader: section({
-    ...samplingFields,
-    ...hints("window_size", "group_size", "max_buffer_size", "workload_descriptor"),
-  }),
   ...hints("buffer_row_count", "pipe_io_pool_size", "error_file_writer"),
+};
+
+/** Of the jobs that read the input tables. */
+export const jobIo = section({ ...ioFields, table_reader: section({ ...readerHints, ...samplingFields }) });
+
+/** Of the jobs that read intermediate data, or nothing. */
+export const laterJobIo = section({
+  ...ioFields,
+  table_reader: section({ ...readerHints, sampling_rate: refused(), sampling_seed: hint }),
 });
 export type JobIo = ValueOf<typeof jobIo>;
 
@@ -206,14 +212,20 @@ export const jobFields = {
 };
 export type JobFields = ValuesOf<typeof jobFields>;
 
+/** Whether it can be passed to a process as it is. */
+export function isSystemText(value: ByteString): boolean {
+  return !value.includes("\0") && fromText(toText(value)) === value;
+}
+
 const systemText: Shape<string> = mapped(string, (value) => {
-  if (value.includes("\0")) throw failure("it has a zero byte, which the operating system cannot pass on");
+  if (!isSystemText(value)) throw failure("it must be UTF-8, with no zero byte");
   return toText(value);
 });
 
 const environment = mapped(dictionaryOf(systemText), (variables): [string, string][] =>
   [...variables].map(([name, value]: [ByteString, string]) => {
-    if (!/^[^=\0]+$/.test(name)) throw failure(`${quote(name)} cannot be the name of a variable`);
+    if (!/^[^=]+$/.test(name) || !isSystemText(name))
+      throw failure(`${quote(name)} cannot be the name of a variable`);
     return [toText(name), value];
   }),
 );

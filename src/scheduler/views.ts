@@ -131,6 +131,9 @@ export const BRIEF_ATTRIBUTES = [
   "runtime_parameters",
 ];
 
+/** Those of an operation in //sys/operations, where all are computed for every node that is looked at. */
+export const NODE_ATTRIBUTES = [...BRIEF_ATTRIBUTES, "spec", "unrecognized_spec", "result"];
+
 const JOB_VIEWS: Views<Job> = {
   id: ({ id }) => id,
   job_id: ({ id }) => id,

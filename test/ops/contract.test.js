@@ -81,7 +81,7 @@ test("the environment is the job's own", async () => {
 test("the secure vault reaches the job, and is never shown", async () => {
   const { api } = server;
   const gate = marker(server);
-  const secure_vault = { token: "hunter2", binary: "hunter\0" };
+  const secure_vault = { token: "hunter2я", binary: "hunter\0" };
   const operation_id = await vanilla(
     api,
     `echo "$YT_SECURE_VAULT_token $YT_SECURE_VAULT" > ${gate.file}; sleep 600`,
@@ -89,7 +89,7 @@ test("the secure vault reaches the job, and is never shown", async () => {
     { secure_vault },
   );
   await until(() => gate.lines().length > 0);
-  expect(gate.lines()[0]).toMatch(/^hunter2 \{"token"="hunter2";"binary"="hunter\\/);
+  expect(gate.lines()[0]).toMatch(/^hunter2я \{"token"="hunter2(я|\\xd1\\x8f)";"binary"="hunter\\/i);
   const shown = async () =>
     JSON.stringify([
       await api.call("get_operation", { operation_id }),

@@ -332,6 +332,29 @@ describe("merge and erase", () => {
     expect(await server.api.get(`${path}/@sorted_by`)).toEqual(["k"]);
   });
 
+  test("keys that are converted to fit the output still come in order", async () => {
+    const path = await table([]);
+    await server.api.raw("write_table", { path: rich(path, BY_K), input_format: "yson" }, "{k=2};{k=1u}");
+    const spec = {
+      input_table_paths: [path],
+      output_table_path: await table([], { schema: [{ name: "k", type: "int64" }] }),
+    };
+    await server.api.run("sort", { ...spec, sort_by: ["k"] });
+    expect(await server.api.readTable(spec.output_table_path)).toEqual(keys(1, 2));
+    expect((await failureOf(server.api.run("merge", { ...spec, mode: "sorted" }))).codes).toContain(301);
+  });
+
+  test("schemas that cannot fit fail before any job", async () => {
+    const [input, out] = await Promise.all(
+      ["int64", "string"].map((type) => table([], { schema: [{ name: "k", type }] })),
+    );
+    const error = await failureOf(
+      server.api.run("merge", { input_table_paths: [input], output_table_path: out }),
+    );
+    expect(error.codes).toContain(316);
+    expect(error.message).toContain('column "k"');
+  });
+
   test.each(["merge", "sort"])("%s names the input row that does not fit the output", async (type) => {
     const [good, bad] = [await table([keys(1, 2, 3)]), await table([keys(9, 8), keys(7, "six")])];
     const out = await table([], { schema: [{ name: "k", type: "int64" }] });
@@ -411,6 +434,11 @@ describe("bad input", () => {
     ["reduce", { reduce_by: ["k"], join_by: ["k"] }, '"foreign"'],
     ["reduce", { reduce_by: ["k"], pivot_keys: [[2], [1]] }, "must ascend"],
     ["reduce", {}, '"reduce_by" is missing'],
+    [
+      "map_reduce",
+      { reduce_by: ["k"], reduce_job_io: { table_reader: { sampling_rate: 0.5 } } },
+      "sampling_rate",
+    ],
     ["merge", { mode: "sorted" }, "is not sorted"],
     ["sort", { sort_by: ["k"], intermediate_data_medium: "tape" }, 'No such medium "tape"'],
     ["sort", { sort_by: ["k"], intermediate_data_account: "nobody" }, 'No such account "nobody"'],

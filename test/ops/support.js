@@ -16,7 +16,10 @@ export const ECHO = `sed 's/"\\$/"/g; s/.*/{"job":'$YT_JOB_COOKIE',"line":&}/'`;
 /** What each job of an `ECHO` saw. A control record is its attributes. */
 export function linesByJob(rows) {
   const jobs = new Map();
-  for (const { job, line } of rows) jobs.set(job, [...(jobs.get(job) ?? []), line.attributes ?? line]);
+  for (const { job, line } of rows) {
+    if (!jobs.has(job)) jobs.set(job, []);
+    jobs.get(job).push(line.attributes ?? line);
+  }
   return [...jobs.values()];
 }
 

@@ -13,6 +13,7 @@ import {
   sortedBy,
   tableSchema,
 } from "../../schema/table-schema.js";
+import { isComposite } from "../../schema/types.js";
 import { anything, flag, integer, listOf, optional, refused, struct, withDefault } from "../../yson/shape.js";
 import { defineController, type RunContext, type SpecOf } from "../controller.js";
 import { BUILT_IN_JOB_CPU } from "../job-runner.js";
@@ -21,6 +22,7 @@ import {
   hints,
   inputPaths,
   jobIo,
+  laterJobIo,
   numberIn,
   outputPaths,
   positive,
@@ -83,7 +85,7 @@ const fields = {
   data_size_per_reduce_job: positive,
   data_weight_per_reduce_job: positive,
   map_job_io: jobIo,
-  reduce_job_io: jobIo,
+  reduce_job_io: laterJobIo,
   compute_pivot_keys_from_samples: refused(),
   ...hints(
     "map_locality_timeout",
@@ -115,10 +117,14 @@ function showsTableIndex(spec: Spec, job: "reducer" | "reduce_combiner"): boolea
 /** The tables that the reducer takes its rows to come from: the mapper's streams, or else the inputs. */
 function intermediateTables(spec: Spec, inputs: TableView[]): TableSource[] {
   const { sortBy } = keysOf(spec);
-  const isByInput = showsTableIndex(spec, "reducer") || spec.sort_by?.at(-1)?.name === TABLE_INDEX_COLUMN;
-  const unmapped = isByInput
-    ? inputs.map(({ source }) => source.schema)
-    : [sharedSchema(inputs) ?? EMPTY_SCHEMA];
+  const shared = sharedSchema(inputs);
+  const own = inputs.map(({ source }) => source.schema);
+  const isByInput =
+    showsTableIndex(spec, "reducer") ||
+    spec.sort_by?.at(-1)?.name === TABLE_INDEX_COLUMN ||
+    // Composite values are stored by position, and only their schema has the names.
+    (!shared && own.some(({ columns }) => columns.some(({ type }) => isComposite(type))));
+  const unmapped = isByInput ? own : [shared ?? EMPTY_SCHEMA];
   const schemas = spec.mapper ? spec.mapper.output_streams.map(({ schema }) => schema) : unmapped;
   return (schemas.length > 0 ? schemas : [EMPTY_SCHEMA]).map((schema) => {
     try {

@@ -4,6 +4,7 @@ import { RowSequence, type Slice, type TableSource, wholeChunks } from "../../ch
 import type { TableView } from "../../cypress/table-access.js";
 import { type TableUpload, targetOf } from "../../cypress/table-upload.js";
 import type { InputOrder, JobOutput, Sampling } from "../../jobs/job.js";
+import { schemaCompatibility } from "../../schema/compatibility.js";
 import { isKeyPrefix, keyColumnsOf, type SortColumn, sortColumns } from "../../schema/table-schema.js";
 import { flag, oneOf, optional, refused, type ValuesOf, withDefault } from "../../yson/shape.js";
 import { defineController, type FinishedOutput, type RunContext } from "../controller.js";
@@ -43,7 +44,11 @@ async function runMerge(
   merge: Merge,
 ): Promise<FinishedOutput[]> {
   const { type, tables, slices, key, upload, sampling } = merge;
-  const target = { ...targetOf(upload, spec.job_io.table_writer), orderIsKnown: key !== undefined };
+  // A key that is converted to fit its column may change its place.
+  const orderIsKnown =
+    key !== undefined &&
+    tables.every(({ schema }) => schemaCompatibility(schema, upload.schema).level === "full");
+  const target = { ...targetOf(upload, spec.job_io.table_writer), orderIsKnown };
   const fits = passesInto(upload.schema, tables);
   const passedBytesMin = spec.combine_chunks ? target.chunkBytes / 2 : 0;
   const passes = (slice: Slice): boolean =>
@@ -158,7 +163,10 @@ export const eraseController = defineController({
     const inputs = lockInputs(context, [spec.table_path]);
     const rich = outputPath.read(path.text);
     const keptKey = keyColumnsOf(inputs[0].source.schema);
-    return { inputs, upload: lockInferredOutput(context, { rich, inputs, mode: "auto", keptKey }) };
+    return {
+      inputs,
+      upload: lockInferredOutput(context, { rich, inputs, mode: spec.schema_inference_mode, keptKey }),
+    };
   },
 
   async run(spec, { inputs, upload }, context) {

@@ -1,11 +1,11 @@
 // The schema that a sort, a merge or an erase gives its output.
-import { isDeepStrictEqual } from "node:util";
 import { toText } from "../../base/bytes.js";
 import { Code, failure, YtError } from "../../base/errors.js";
 import { EXCLUSIVE } from "../../cypress/locks.js";
 import { schemaOf } from "../../cypress/system-attributes.js";
 import type { TableView } from "../../cypress/table-access.js";
 import type { TableUpload } from "../../cypress/table-upload.js";
+import { incompatibleSchemas, schemaCompatibility } from "../../schema/compatibility.js";
 import {
   describeKey,
   EMPTY_SCHEMA,
@@ -16,7 +16,6 @@ import {
   sortedBy,
   type TableSchema,
 } from "../../schema/table-schema.js";
-import { optionalOf, primitive } from "../../schema/types.js";
 import { oneOf, type ValueOf, withDefault } from "../../yson/shape.js";
 import type { PrepareContext } from "../controller.js";
 import type { OutputPath } from "../spec.js";
@@ -24,26 +23,19 @@ import { lockOutputs } from "./tables.js";
 
 export const inferenceMode = withDefault(oneOf("auto", "from_input", "from_output"), "auto");
 
-const ANY_TYPE = optionalOf(primitive("any"));
 const WEAK = { schema: EMPTY_SCHEMA, schemaMode: "weak" } as const;
 
-/** Whether every row of one schema is, as it is stored, a row of the other. The order of rows is not looked at. */
-export function columnsFit(from: TableSchema, to: TableSchema): boolean {
-  const types = new Map(from.columns.map(({ name, type }) => [name, type]));
-  return (
-    (!to.strict || (from.strict && types.size === to.columns.length)) &&
-    to.columns.every(
-      ({ name, type }) =>
-        types.has(name) && [types.get(name), ANY_TYPE].some((each) => isDeepStrictEqual(each, type)),
-    )
-  );
-}
-
-/** The same, and their order too. */
-export function rowsFit(from: TableSchema, to: TableSchema): boolean {
-  const [fromKey, toKey] = [keyColumnsOf(from), keyColumnsOf(to)];
-  const isUnique = from.uniqueKeys && fromKey.length === toKey.length;
-  return columnsFit(from, to) && isKeyPrefix(toKey, fromKey) && (isUnique || !to.uniqueKeys);
+/** Rows of a weak table, or of one that may hold values that do not fit, are checked one by one instead. */
+function requireCompatible(inputs: TableView[], path: string, schema: TableSchema): void {
+  for (const { source } of inputs.filter((input) => input.schemaMode === "strong")) {
+    const fit = schemaCompatibility(source.schema, schema, {
+      ignoreSortOrder: true,
+      allowNewComputedColumns: true,
+    });
+    if (fit.level === "incompatible") {
+      throw incompatibleSchemas(fit.reason).at(`Cannot write the rows of ${toText(source.path)} to ${path}`);
+    }
+  }
 }
 
 /** Sorted only if there is one input. */
@@ -85,8 +77,6 @@ export function lockInferredOutput(
   }
   const isStrong = upload.schemaMode === "strong";
   const fromOutput = mode === "from_output" || (mode === "auto" && (isStrong || upload.append));
-  if (fromOutput && !key) return upload;
-
   const shared = sharedSchema(inputs);
   if (mode === "from_input" && !shared && inputs.some((input) => input.schemaMode === "strong")) {
     throw new YtError(
@@ -97,6 +87,8 @@ export function lockInferredOutput(
   const own = isStrong ? upload : WEAK;
   const inferred = shared ? { schema: shared, schemaMode: "strong" as const } : WEAK;
   const { schema, schemaMode } = fromOutput ? own : inferred;
+  requireCompatible(inputs, path, schema);
+  if (fromOutput && !key) return upload;
   // The ranges of a table may repeat its rows.
   const uniqueKeys = schema.uniqueKeys && (fromOutput || inputs[0].selection.ranges.length <= 1);
   master.locks.takeImplicit(outputTx, upload.node, EXCLUSIVE);

@@ -21,7 +21,7 @@ import { EMPTY_SCHEMA, type SortColumn, sortedBy, type TableSchema } from "../..
 import { optional, string, type ValuesOf } from "../../yson/shape.js";
 import type { JobRequest, RunContext } from "../controller.js";
 import { Stage } from "../operation.js";
-import { hints, jobIo, positive, sampling } from "../spec.js";
+import { hints, laterJobIo, positive, sampling } from "../spec.js";
 import { groupRuns, jobCountFor } from "./tables.js";
 
 const PARTITION_BLOCK_BYTES_MIN = 16 * KiB;
@@ -39,7 +39,7 @@ export const shuffleFields = {
   partition_data_weight: positive,
   data_size_per_sort_job: positive,
   data_weight_per_sort_job: positive,
-  sort_job_io: jobIo,
+  sort_job_io: laterJobIo,
   sampling,
   intermediate_data_account: optional(string),
   intermediate_data_medium: optional(string),

@@ -3,12 +3,13 @@ import { MiB } from "../../base/limits.js";
 import { bytesOfSlices, RowSequence, rowsOf, type Slice } from "../../chunks/slices.js";
 import { targetOf } from "../../cypress/table-upload.js";
 import type { InputOrder, JobInput } from "../../jobs/job.js";
+import { schemaCompatibility } from "../../schema/compatibility.js";
 import { sortColumns } from "../../schema/table-schema.js";
 import { integer, withDefault } from "../../yson/shape.js";
 import { defineController } from "../controller.js";
 import { type Resources, Stage } from "../operation.js";
-import { hints, inputPaths, jobIo, outputPath, positive } from "../spec.js";
-import { columnsFit, inferenceMode, lockInferredOutput } from "./output-schema.js";
+import { hints, inputPaths, jobIo, laterJobIo, outputPath, positive } from "../spec.js";
+import { inferenceMode, lockInferredOutput } from "./output-schema.js";
 import {
   INTERMEDIATE,
   memoryToSort,
@@ -53,7 +54,7 @@ export const sortController = defineController({
     data_size_per_sorted_merge_job: positive,
     data_weight_per_sorted_merge_job: positive,
     partition_job_io: jobIo,
-    merge_job_io: jobIo,
+    merge_job_io: laterJobIo,
     ...hints("data_size_per_job", "partition_locality_timeout", "merge_locality_timeout"),
   },
 
@@ -94,7 +95,11 @@ export const sortController = defineController({
     const partitionCount = Math.min(shuffle.affordablePartitionCount(wanted), rowsOf(slices));
     // Rows that may not fit the output are checked as they are read, while an error can still name their place.
     const needsCheck =
-      upload.schemaMode === "strong" && tables.some(({ schema }) => !columnsFit(schema, upload.schema));
+      upload.schemaMode === "strong" &&
+      tables.some(
+        ({ schema }) =>
+          schemaCompatibility(schema, upload.schema, { ignoreSortOrder: true }).level !== "full",
+      );
 
     const partitioned = async (): Promise<JobInput[]> => {
       const request = { key, keyWeightMax, partitionCount, perPartition: spec.samples_per_partition };

@@ -3,9 +3,9 @@ import { sum } from "../../base/collections.js";
 import { keyWithin } from "../../chunks/chunk-ref.js";
 import { bytesOfSlices, type Slice, type TableSource } from "../../chunks/slices.js";
 import { encodeKey } from "../../rows/keys.js";
+import { schemaCompatibility } from "../../schema/compatibility.js";
 import type { SortColumn, TableSchema } from "../../schema/table-schema.js";
 import type { Yson } from "../../yson/node.js";
-import { rowsFit } from "./output-schema.js";
 import { groupRuns } from "./tables.js";
 
 /** Rows that follow each other in the output: a chunk as it is, or slices for jobs. */
@@ -13,7 +13,10 @@ export type Stretch = { passed: Slice } | { streams: Slice[][] };
 
 /** Tells whether a slice's chunk is, as stored, what the output would get. */
 export function passesInto(schema: TableSchema, tables: TableSource[]): (slice: Slice) => boolean {
-  const fits = tables.map((table) => !table.columns && !table.renames?.size && rowsFit(table.schema, schema));
+  const fits = tables.map(
+    (table) =>
+      !table.columns && !table.renames?.size && schemaCompatibility(table.schema, schema).level === "full",
+  );
   return ({ tableIndex, chunk, begin, end }) => fits[tableIndex] && begin === 0 && end === chunk.rowCount;
 }
 

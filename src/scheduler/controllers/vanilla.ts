@@ -5,7 +5,7 @@ import type { TableUpload } from "../../cypress/table-upload.js";
 import type { JobInput } from "../../jobs/job.js";
 import { dictionaryOf, integer, refused, struct, withDefault } from "../../yson/shape.js";
 import { defineController } from "../controller.js";
-import { JOB_COUNT_MAX, jobIo, type OutputPath, outputPaths, userJobFields } from "../spec.js";
+import { JOB_COUNT_MAX, laterJobIo, type OutputPath, outputPaths, userJobFields } from "../spec.js";
 import { gatherOutputs, lockOutputs, tableOutputs } from "./tables.js";
 import { lockFiles, userWork } from "./user-jobs.js";
 
@@ -15,7 +15,7 @@ export const vanillaTask = struct({
   ...userJobFields,
   job_count: withDefault(integer(1, JOB_COUNT_MAX), 1),
   output_table_paths: outputPaths,
-  job_io: jobIo,
+  job_io: laterJobIo,
   restart_completed_jobs: refused(),
   gang_options: refused(),
 });
