@@ -1,16 +1,18 @@
 // Joins neighbouring chunks of a table. Rows are copied, never checked or converted, so they cannot change.
 import { ByteSink } from "../base/byte-sink.js";
-import { type ByteString, bytesOf } from "../base/bytes.js";
+import type { ByteString } from "../base/bytes.js";
 import { sum } from "../base/collections.js";
 import { COLUMNS_MAX, KiB } from "../base/limits.js";
-import { ROW_HEADER_BYTES, rowEnd, valueEnd } from "../rows/layout.js";
+import { skipRows, valuesOf } from "../rows/layout.js";
 import { NameTable } from "../rows/name-table.js";
-import type { SortColumn } from "../schema/table-schema.js";
+import { keyColumnsOf, type SortColumn, type TableSchema } from "../schema/table-schema.js";
 import type { Yson } from "../yson/node.js";
 import { blockBuffers, type ChunkIndex, ChunkReader } from "./chunk-reader.js";
 import { type ChunkRef, keyWithin } from "./chunk-ref.js";
 import { BLOCK_BYTES, type ChunkFactory, type ChunkWriter, type StorageOptions } from "./chunk-writer.js";
 import { loadCodec } from "./codecs.js";
+import { readSlices } from "./slice-reader.js";
+import { wholeChunks } from "./slices.js";
 
 export type MergeMode = "shallow" | "deep" | "auto";
 
@@ -18,8 +20,7 @@ export interface MergeRequest {
   path: ByteString;
   mode: MergeMode;
   chunks: ChunkRef[];
-  /** The table's key, which all of the chunks together are sorted by. */
-  key: SortColumn[];
+  schema: TableSchema;
   storage: StorageOptions;
 }
 
@@ -40,12 +41,20 @@ interface Group {
   blockCount: number;
 }
 
-/** Blocks can be kept as they are if they have one codec, and give each column the same id. */
-function fitsShallow({ inputs, names, blockCount }: Group, { index }: Input): boolean {
+/**
+ * Blocks can be kept as they are if they have one codec and give each column the same id. They must also
+ * agree on which of the schema's columns they have, since a reader fills in those that a chunk lacks.
+ */
+function fitsShallow(
+  { inputs, names: { names }, blockCount }: Group,
+  { index }: Input,
+  columns: ReadonlySet<ByteString>,
+): boolean {
+  const [shorter, longer] = names.length < index.names.length ? [names, index.names] : [index.names, names];
   return (
     index.codec === inputs[0].index.codec &&
     blockCount + index.blocks.length <= SHALLOW_BLOCKS_MAX &&
-    index.names.every((name, id) => id >= names.names.length || names.names[id] === name)
+    longer.every((name, id) => (id < shorter.length ? shorter[id] === name : !columns.has(name)))
   );
 }
 
@@ -54,11 +63,15 @@ function fitsDeep({ names }: Group, { index }: Input): boolean {
   return new Set([...names.names, ...index.names]).size <= COLUMNS_MAX;
 }
 
-function groupsOf(inputs: readonly Input[], fits: (group: Group, input: Input) => boolean): Group[] {
+function groupsOf(
+  inputs: readonly Input[],
+  firstNames: Iterable<ByteString>,
+  fits: (group: Group, input: Input) => boolean,
+): Group[] {
   const groups: Group[] = [];
   for (const input of inputs) {
     if (groups.length === 0 || !fits(groups[groups.length - 1], input)) {
-      groups.push({ inputs: [], names: new NameTable(), blockCount: 0 });
+      groups.push({ inputs: [], names: new NameTable(firstNames), blockCount: 0 });
     }
     const group = groups[groups.length - 1];
     group.inputs.push(input);
@@ -68,34 +81,27 @@ function groupsOf(inputs: readonly Input[], fits: (group: Group, input: Input) =
   return groups;
 }
 
-function renumber(block: Uint8Array, ids: readonly number[]): void {
-  const { view } = bytesOf(block);
-  for (let row = 0; row < block.length; row = rowEnd(view, row)) {
-    const end = rowEnd(view, row);
-    for (let value = row + ROW_HEADER_BYTES; value < end; value = valueEnd(view, value)) {
-      view.setUint16(value, ids[view.getUint16(value, true)], true);
-    }
-  }
-}
-
 class ChunkMerge {
-  private readonly buffers = blockBuffers();
+  private readonly key: SortColumn[];
 
   constructor(
     private readonly factory: ChunkFactory,
     private readonly request: MergeRequest,
-  ) {}
+  ) {
+    this.key = keyColumnsOf(request.schema);
+  }
 
   async run(): Promise<ChunkRef[]> {
-    const { chunks, mode } = this.request;
+    const { chunks, mode, schema } = this.request;
+    const columns = new Set(schema.columns.map(({ name }) => name));
     const inputs: Input[] = [];
     for (const chunk of chunks)
       inputs.push({ chunk, index: await this.reading(chunk, async ({ index }) => index) });
-    const alike = groupsOf(inputs, fitsShallow);
+    const alike = groupsOf(inputs, [], (group, input) => fitsShallow(group, input, columns));
     const isShallow =
       mode === "shallow" || (mode === "auto" && alike.length === 1 && this.isWorthKeeping(alike[0]));
     const merged: ChunkRef[] = [];
-    for (const group of isShallow ? alike : groupsOf(inputs, fitsDeep)) {
+    for (const group of isShallow ? alike : groupsOf(inputs, columns, fitsDeep)) {
       merged.push(group.inputs.length === 1 ? group.inputs[0].chunk : await this.write(group, isShallow));
     }
     return merged;
@@ -120,11 +126,12 @@ class ChunkMerge {
 
   /** A boundary key of an input, in terms of the table's key, which may have changed since. */
   private keyOf(chunk: ChunkRef, boundary: Yson[] | undefined): Yson[] | undefined {
-    return this.request.key.length > 0 ? keyWithin(chunk, boundary, this.request.key) : undefined;
+    return this.key.length > 0 ? keyWithin(chunk, boundary, this.key) : undefined;
   }
 
   private async write(group: Group, isShallow: boolean): Promise<ChunkRef> {
-    const { storage, key } = this.request;
+    const { key } = this;
+    const { storage } = this.request;
     const { inputs, names } = group;
     const codec = isShallow ? inputs[0].index.codec : storage.codec;
     const writer = this.factory.start({ ...storage, codec }, await loadCodec(codec));
@@ -143,10 +150,11 @@ class ChunkMerge {
   }
 
   private async copyBlocks({ inputs }: Group, writer: ChunkWriter): Promise<void> {
+    const buffers = blockBuffers();
     for (const { chunk, index } of inputs) {
       await this.reading(chunk, async (reader) => {
         let next = 0;
-        for await (const stored of reader.readStored(index.blocks, this.buffers)) {
+        for await (const stored of reader.readStored(index.blocks, buffers)) {
           const { size, rowCount, lastKey } = index.blocks[next++];
           writer.addStoredBlock(stored, size, { rowCount, lastKey: this.keyOf(chunk, lastKey) });
           await writer.drain();
@@ -155,29 +163,25 @@ class ChunkMerge {
     }
   }
 
+  /** The rows as any reader gets them, in full blocks. */
   private async joinBlocks({ inputs, names }: Group, writer: ChunkWriter): Promise<void> {
+    const keyIds = this.key.map(({ name }) => names.idOf(name));
     const block = new ByteSink();
     let rowCount = 0;
-    let lastKey: Yson[] | undefined;
     const finishBlock = async (): Promise<void> => {
-      if (block.length > 0) writer.addBlock(block.content(), { rowCount, lastKey });
+      if (rowCount === 0) return;
+      const lastKey =
+        keyIds.length > 0 ? valuesOf(block, skipRows(block.view, 0, rowCount - 1), keyIds) : undefined;
+      writer.addBlock(block.content(), { rowCount, lastKey });
       block.length = rowCount = 0;
       await writer.drain();
     };
-    for (const { chunk, index } of inputs) {
-      const ids = index.names.map((name) => names.idOf(name));
-      const keepsIds = ids.every((id, storedId) => id === storedId);
-      await this.reading(chunk, async (reader) => {
-        let next = 0;
-        for await (const rows of reader.read(index.blocks, this.buffers)) {
-          const info = index.blocks[next++];
-          if (!keepsIds) renumber(rows, ids);
-          if (block.length + rows.length > BLOCK_BYTES) await finishBlock();
-          block.append(rows);
-          rowCount += info.rowCount;
-          lastKey = this.keyOf(chunk, info.lastKey);
-        }
-      });
+    const { path, schema } = this.request;
+    const slices = wholeChunks(inputs.map(({ chunk }) => chunk));
+    for await (const run of readSlices(this.factory.store, [{ path, schema }], slices, names)) {
+      if (block.length + run.end - run.start > BLOCK_BYTES) await finishBlock();
+      block.copy(run, run.start, run.end);
+      rowCount += run.rowCount;
     }
     await finishBlock();
   }

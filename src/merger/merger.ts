@@ -10,7 +10,6 @@ import type { Node } from "../cypress/node.js";
 import { accountOf, storageOf } from "../cypress/storage-attributes.js";
 import { dataOf, schemaOf } from "../cypress/system-attributes.js";
 import type { WorkerPool } from "../jobs/threads/worker-pool.js";
-import { keyColumnsOf } from "../schema/table-schema.js";
 import { mapOf, type Yson } from "../yson/node.js";
 import { boolean, integer, mapped } from "../yson/shape.js";
 import { planRuns, settledCount } from "./merge-plan.js";
@@ -260,7 +259,7 @@ export class ChunkMerger {
       path: master.tree.pathOf(undefined, id),
       mode,
       chunks,
-      key: keyColumnsOf(schemaOf(table)),
+      schema: schemaOf(table),
       storage: storageOf(master, undefined, table),
     };
     return collector.holding(chunks, async () => {

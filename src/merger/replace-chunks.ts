@@ -1,12 +1,12 @@
+import { isDeepStrictEqual } from "node:util";
 import type { Guid } from "../base/guid.js";
 import type { MergeRequest } from "../chunks/chunk-merge.js";
 import type { ChunkRef } from "../chunks/chunk-ref.js";
 import type { Master } from "../cypress/master.js";
 import { dataOf, schemaOf } from "../cypress/system-attributes.js";
-import { isKeyPrefix, keyColumnsOf } from "../schema/table-schema.js";
 
 /**
- * Puts `merged` in place of the request's chunks, which were at index `at`; false if they no longer are.
+ * Puts `merged` in place of the request's chunks, which were at index `at`; false if they have gone or the schema has changed.
  * Only the stored version changes, with no lock and no new revision. Snapshots, copies and transactions
  * that have replaced the content keep the old lists, and appends in flight land after the new ones.
  */
@@ -21,9 +21,8 @@ export function replaceChunks(
   const table = versions.nodes.get(id);
   if (!table) return false;
   const data = dataOf(table);
-  const key = keyColumnsOf(schemaOf(table));
   const tail = chunkLists.chunksFrom(data.lists, at);
-  if (key.length !== request.key.length || !isKeyPrefix(key, request.key)) return false;
+  if (!isDeepStrictEqual(schemaOf(table), request.schema)) return false;
   if (request.chunks.some((chunk, i) => chunk.id !== tail[i]?.id)) return false;
   const lists = chunkLists.join(chunkLists.firstChunks(data.lists, at), [
     ...merged,

@@ -117,6 +117,24 @@ test.each(["shallow", "deep"])(
   },
 );
 
+test.each([
+  ["shallow", 2],
+  ["auto", 1],
+])("a %s merge keeps the nulls of a key column that was added in between", async (mode, chunkCount) => {
+  const { api } = server;
+  const path = `//tmp/altered_${mode}`;
+  const [id, part] = ["id", "part"].map((name) => ({ name, type: "int64", sort_order: "ascending" }));
+  await api.create("table", path, { attributes: { schema: [id] } });
+  await appendEach(path, [[{ id: 1 }], [{ id: 2 }]]);
+  await api.call("alter_table", { path, schema: [id, part] });
+  await appendEach(path, [[{ id: 2, part: 5 }], [{ id: 3, part: 0 }]]);
+  const before = await api.readTable(path);
+  expect(before[0]).toEqual({ id: 1, part: null });
+  expect(await merge(path, mode)).toBe(chunkCount);
+  expect(await api.readTable(path)).toEqual(before);
+  expect(await api.readTable(`${path}[(2,0):]`)).toEqual(before.slice(2));
+});
+
 test("a merge takes no lock, and changes nothing for snapshots, copies, open writers or revisions", async () => {
   const { api } = server;
   const path = "//tmp/quiet";
