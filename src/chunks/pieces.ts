@@ -94,8 +94,7 @@ export function planPieces(
 
 /** How many locations, whichever they are, can be lost without losing the chunk; -1 if it is lost already. */
 export function lossesTolerated(pieces: readonly Piece[], erasure: string | undefined): number {
-  const byCopies = pieces.filter((piece) => piece.part === undefined).length - 1;
-  if (!erasure) return byCopies;
+  if (!erasure) return pieces.length - 1;
   const code = erasureCode(erasure);
   const parts = new Set<number>();
   const byLocation = new Map<number, number[]>();
@@ -104,12 +103,11 @@ export function lossesTolerated(pieces: readonly Piece[], erasure: string | unde
     parts.add(part);
     getOrAdd(byLocation, location, () => []).push(part);
   }
-  if (!code.canDecode(parts)) return byCopies;
+  if (!code.canDecode(parts)) return -1;
   let spare = code.lossesTolerated - (code.partCount - parts.size);
   const fullestFirst = [...byLocation.values()].map((held) => held.length).sort((a, b) => b - a);
-  const byParts = fullestFirst.findIndex((load) => {
+  return fullestFirst.findIndex((load) => {
     spare -= load;
     return spare < 0;
   });
-  return Math.max(byCopies, byParts);
 }

@@ -63,7 +63,7 @@ class Copies implements ChunkSource {
       }
     }
     if (!this.isClosed) this.onDamage();
-    throw problem ?? failure("its file is missing");
+    throw problem ?? failure("it is missing from every location");
   }
 
   async close(): Promise<void> {
@@ -141,15 +141,16 @@ export class RedundantStore implements ChunkStore {
       isReported = true;
     };
     const locations = inOrderFor(id, this.locations);
-    // An erasure chunk, too, is a whole copy after a restore, until it has been cut into parts.
-    const wholes = locations.map((location) => () => location.open(id));
-    const parts = isErasureChunk(id) ? [() => openParts(id, locations, onDamage)] : [];
-    return new Copies([...parts, ...wholes], onDamage);
+    if (isErasureChunk(id)) return new Copies([() => openParts(id, locations, onDamage)], onDamage);
+    return new Copies(
+      locations.map((location) => () => location.open(id)),
+      onDamage,
+    );
   }
 
   /** Every piece that the chunk may have. */
   possiblePieces(id: ChunkId): Piece[] {
-    const parts = [undefined, ...(isErasureChunk(id) ? Array(PARTS_MAX).keys() : [])];
+    const parts = isErasureChunk(id) ? [...Array(PARTS_MAX).keys()] : [undefined];
     return [...this.locations.keys()].flatMap((location) => parts.map((part) => ({ location, part })));
   }
 

@@ -61,12 +61,12 @@ async function serve(_: unknown, command: Command): Promise<void> {
 async function backup(file: string, _: unknown, command: Command): Promise<void> {
   const maintenance = await import("../server/maintenance.js");
   const { chunkCount, size } = await maintenance.backup(targetOf(command), file);
-  print(`${file}: ${chunkCount} chunks, ${size} bytes`);
+  print(`wrote ${file}; chunks: ${chunkCount}, bytes: ${size}`);
 }
 
 async function restore(file: string, { data }: { data: string }): Promise<void> {
   const chunkCount = await (await import("../server/restore.js")).restore(file, resolve(data));
-  print(`${data}: ${chunkCount} chunks restored`);
+  print(`restored ${data}; chunks: ${chunkCount}`);
 }
 
 async function check(_: unknown, command: Command): Promise<void> {
@@ -78,7 +78,7 @@ async function check(_: unknown, command: Command): Promise<void> {
     );
   }
   const lost = faults.filter(({ state }) => state === "lost").length;
-  print(`${chunk_count} chunks checked: ${faults.length - lost} damaged, ${lost} lost`);
+  print(`chunks checked: ${chunk_count}, damaged: ${faults.length - lost}, lost: ${lost}`);
   if (faults.length > 0) process.exitCode = 1;
 }
 

@@ -15,7 +15,7 @@ export const BACKUP_FORMAT_VERSION = 1;
 export const FrameKind = {
   /** The key of a metadata record, a zero byte, and its value. */
   Record: 1,
-  /** The id of the chunk whose bytes follow. */
+  /** The id of the chunk whose bytes follow; for an erasure chunk, then a space and its codec. */
   Chunk: 2,
   Bytes: 3,
   End: 4,

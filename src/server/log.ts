@@ -13,8 +13,8 @@ export function createLog(level: string): Log {
   let logger: Logger | undefined;
   const load = (): Logger => {
     const pino: typeof import("pino") = createRequire(import.meta.url)("pino");
-    const destination = pino.destination({ dest: 2, sync: true, maxLength: UNWRITTEN_BYTES_MAX });
-    // The log may be on the disk that is full, and that must not end the server.
+    // Neither a pipe that nobody reads nor a full disk may hold up the server; lines are dropped instead.
+    const destination = pino.destination({ dest: 2, sync: false, maxLength: UNWRITTEN_BYTES_MAX });
     destination.on("error", () => {});
     return pino({ level, base: undefined, formatters: { level: (name) => ({ level: name }) } }, destination);
   };

@@ -4,10 +4,10 @@ import { join } from "node:path";
 import { failure, YtError } from "../base/errors.js";
 import { parseGuid } from "../base/guid.js";
 import { MiB } from "../base/limits.js";
-import type { ByteWriter } from "../chunks/chunk-store.js";
-import { DirectoryLocation } from "../chunks/directory-location.js";
-import { LOCAL_DISK } from "../chunks/disk.js";
+import { type ByteWriter, type ChunkStore, DEFAULT_MEDIUM, isErasureChunk } from "../chunks/chunk-store.js";
 import { makeDurableFolder, syncFolder, writeDurableFile } from "../chunks/durable-files.js";
+import { ERASURE_CODES } from "../chunks/erasure-codes.js";
+import { openChunkStore } from "../chunks/open-store.js";
 import { LmdbStore } from "../metastore/lmdb-store.js";
 import { type Batch, META_KEY_BYTES_MAX, type MetaStore } from "../metastore/metastore.js";
 import { ArchiveReader, type Frame, FrameKind } from "./archive.js";
@@ -15,6 +15,8 @@ import { RESTORING_FILE } from "./data-folder.js";
 import { CHUNKS_FOLDER, METADATA_FILE } from "./locations.js";
 
 const BATCH_BYTES = 16 * MiB;
+
+const malformed = (): Error => failure("the backup is malformed");
 
 class Unpacker {
   chunkCount = 0;
@@ -24,7 +26,7 @@ class Unpacker {
 
   constructor(
     private readonly metastore: MetaStore,
-    private readonly location: DirectoryLocation,
+    private readonly store: ChunkStore,
   ) {}
 
   async take({ kind, payload }: Frame): Promise<void> {
@@ -36,15 +38,20 @@ class Unpacker {
       this.batch.set(payload.toString("latin1", 0, keyEnd), Buffer.from(payload.subarray(keyEnd + 1)));
       this.batchBytes += payload.length;
       if (this.batchBytes >= BATCH_BYTES) await this.commit();
-    } else if (kind === FrameKind.Chunk && parseGuid(payload.toString()) === payload.toString()) {
-      this.chunk = await this.location.create(payload.toString(), true);
-      this.chunkCount++;
-    } else if (kind === FrameKind.End) await this.commit();
-    else throw failure("the backup is malformed");
+    } else if (kind === FrameKind.Chunk) await this.startChunk(payload.toString());
+    else if (kind === FrameKind.End) await this.commit();
+    else throw malformed();
   }
 
   async abort(): Promise<void> {
     await this.chunk?.abort();
+  }
+
+  private async startChunk(heading: string): Promise<void> {
+    const [id, erasure] = heading.split(" ");
+    if (parseGuid(id) !== id || isErasureChunk(id) !== ERASURE_CODES.has(erasure)) throw malformed();
+    this.chunk = await this.store.create(id, { durable: true, erasure });
+    this.chunkCount++;
   }
 
   private async commit(): Promise<void> {
@@ -57,10 +64,12 @@ class Unpacker {
 async function unpack(file: string, folder: string): Promise<number> {
   await makeDurableFolder(join(folder, CHUNKS_FOLDER));
   const metastore = new LmdbStore(join(folder, METADATA_FILE));
-  const unpacker = new Unpacker(
-    metastore,
-    new DirectoryLocation(join(folder, CHUNKS_FOLDER), undefined, LOCAL_DISK),
-  );
+  const location = {
+    kind: "directory",
+    folder: join(folder, CHUNKS_FOLDER),
+    medium: DEFAULT_MEDIUM,
+  } as const;
+  const unpacker = new Unpacker(metastore, openChunkStore({ locations: [location] }));
   const reader = new ArchiveReader();
   try {
     for await (const bytes of createReadStream(file, { highWaterMark: MiB })) {
@@ -74,7 +83,7 @@ async function unpack(file: string, folder: string): Promise<number> {
   }
 }
 
-/** Each chunk comes back as one whole copy; the server then spreads it as its table asks. Returns their number. */
+/** The chunks come back in the data folder, and the server spreads them as their tables ask. Returns their number. */
 export async function restore(file: string, folder: string): Promise<number> {
   try {
     // The root of a file system has lost+found, and is empty all the same.

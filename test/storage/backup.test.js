@@ -128,7 +128,7 @@ test("backup, restore and check refuse what would lose data, and leave nothing b
   const metadata = readFileSync(join(data, "metadata.mdb"));
   expect(await tsaurus("check", "--data", data)).toEqual({
     code: 0,
-    stdout: "1 chunks checked: 0 damaged, 0 lost\n",
+    stdout: "chunks checked: 1, damaged: 0, lost: 0\n",
     stderr: "",
   });
   expect((await tsaurus("backup", file, "--data", data)).code).toBe(0);

@@ -66,6 +66,14 @@ test("metrics count commands, and logs carry the id that the client was given", 
   );
 });
 
+test("a log that nobody reads does not hold up requests", async () => {
+  const server = await ownServer({ args: ["--log-level", "debug"] }).start();
+  server.process.stderr.pause();
+  for (let i = 0; i < 200; i++) await failureOf(server.api.get(`//missing/${"x".repeat(3000)}`));
+  expect(await server.api.exists("//tmp")).toBe(true);
+  server.process.stderr.resume();
+});
+
 test("SIGTERM lets an upload and a download finish, and takes no new request", async () => {
   const server = await ownServer().start();
   const { api } = server;

@@ -29,9 +29,7 @@ test.each([
   expect((await api.call("get_operation", { operation_id: ids.operation })).state).toBe("completed");
   await api.call("commit_transaction", { transaction_id: ids.transaction });
   expect(await api.readTable("//home/team/codecs")).toEqual([...all, ...ROWS]);
-  expect(JSON.parse((await api.http("/check")).text).faults.filter(({ state }) => state === "lost")).toEqual(
-    [],
-  );
+  expect(JSON.parse((await api.http("/check")).text).faults).toEqual([]);
 });
 
 test("chunks and parts of a newer version are refused by name", async () => {
