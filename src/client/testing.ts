@@ -17,10 +17,11 @@ const LOG_KEPT_LENGTH = 64 * 1024;
 /** Runs in the server before it starts. Its input closes when we end, even by `kill -9`, and then so does it. */
 const WATCHDOG = `import { isMainThread } from "node:worker_threads";
 import { rmSync } from "node:fs";
-if (isMainThread) process.stdin.resume().on("end", () => {
-  try { rmSync(process.argv[process.argv.indexOf("--data") + 1], { recursive: true, force: true }); }
-  finally { process.kill(process.pid, "SIGKILL"); }
-});`;
+if (isMainThread) {
+  const data = process.argv[process.argv.indexOf("--data") + 1];
+  process.on("exit", () => rmSync(data, { recursive: true, force: true, maxRetries: 3 }));
+  process.stdin.resume().on("end", () => process.kill(process.pid, "SIGTERM")).unref();
+}`;
 
 export interface TestServerOptions {
   /** More flags for `tsaurus serve`, such as `["--memory", "1G"]`. */
