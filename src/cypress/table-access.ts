@@ -3,7 +3,8 @@ import { type ByteString, quote, toText } from "../base/bytes.js";
 import { Code, YtError } from "../base/errors.js";
 import type { TableSource } from "../chunks/slices.js";
 import type { TableSelection } from "../chunks/table-ranges.js";
-import type { SchemaMode, TableSchema } from "../schema/table-schema.js";
+import { compileComputedColumns } from "../schema/computed-columns.js";
+import type { Column, SchemaMode, TableSchema } from "../schema/table-schema.js";
 import { rangesOf, tableRangeAttributes } from "../ypath/ranges.js";
 import type { PathWith } from "../ypath/rich-path.js";
 import { dictionaryOf, listOf, optional, refused, string } from "../yson/shape.js";
@@ -46,8 +47,15 @@ function visibleSchema(schema: TableSchema, { path, columns, rename_columns }: R
     if (kept?.has(name) === false) keyIsWhole &&= column.sortOrder === undefined;
     else visible.columns.push({ ...column, name, sortOrder: keyIsWhole ? column.sortOrder : undefined });
   }
-  // Renaming or selecting may take away what an expression reads; the stored values stay right.
-  if (columns || rename_columns) for (const column of visible.columns) column.expression = undefined;
+  // Without the columns that they read, computed columns are plain ones.
+  const isLost = ({ name }: Column): boolean =>
+    kept?.has(name) === false || (rename_columns?.get(name) ?? name) !== name;
+  if (
+    (kept || rename_columns) &&
+    [...compileComputedColumns(schema).inputs].some((i) => isLost(schema.columns[i]))
+  ) {
+    for (const column of visible.columns) column.expression = undefined;
+  }
   visible.uniqueKeys &&= keyIsWhole;
   return visible;
 }

@@ -10,7 +10,7 @@ import {
   sameSchema,
   type TableSchema,
 } from "./table-schema.js";
-import { describeType, isNullable, nonNullType } from "./types.js";
+import { isNullable, isPlain } from "./types.js";
 
 function columnObstacle(from: Column | undefined, to: Column, wasStrict: boolean): string | undefined {
   const place = `column ${quote(to.name)}`;
@@ -59,7 +59,7 @@ function obstacleOfRows(from: TableSchema, to: TableSchema): string | undefined 
 
 /** Why the change cannot be made, if it cannot. */
 export function alterationObstacle(from: TableSchema, to: TableSchema, hasRows: boolean): string | undefined {
-  const isAny = ({ type }: Column): boolean => describeType(nonNullType(type)) === "any";
+  const isAny = ({ type }: Column): boolean => isPlain(type, "any");
   const untyped = new Set(to.columns.filter(isAny).map(({ name }) => name));
   const key = from.columns.find((column) => column.sortOrder && !isAny(column) && untyped.has(column.name));
   if (key) return `key column ${quote(key.name)} cannot change to type any`;

@@ -4,7 +4,7 @@ import { type ColumnResolver, compileExpression } from "./expression/compiler.js
 import { parseExpression } from "./expression/parser.js";
 import type { Typed } from "./expression/values.js";
 import type { TableSchema } from "./table-schema.js";
-import { describeType, physicalType } from "./types.js";
+import { describeType, isNullable, isPlain, physicalType } from "./types.js";
 
 export interface ComputedColumns {
   /** By the position of their columns. Each takes a row of values in the schema's order. */
@@ -27,7 +27,7 @@ export function compileComputedColumns({ columns }: TableSchema): ComputedColumn
     if (expression === undefined) continue;
     try {
       const typed = compileExpression(parseExpression(expression), resolve);
-      if (describeType(type) !== `optional<${typed.type}>`) {
+      if (!isNullable(type) || !isPlain(type, typed.type)) {
         throw failure(`its type is optional<${typed.type}>, and the column's is ${describeType(type)}`);
       }
       if (typed.type === "any") throw failure("tsaurus does not compute values of type any");

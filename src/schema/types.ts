@@ -108,6 +108,15 @@ export function isComposite(type: LogicalType): boolean {
   return kind !== "primitive" && kind !== "decimal";
 }
 
+/** Whether a column holds values of this primitive, optional or not. */
+export function isPlain(type: LogicalType, name: PrimitiveName): boolean {
+  const value = nonNullType(type);
+  return value.kind === "primitive" && value.name === name;
+}
+
+/** Errors travel in HTTP headers, so a large type is cut short. */
+const DESCRIBED_PARTS_LENGTH_MAX = 200;
+
 /** For errors, as in `list<optional<int64>>`. */
 export function describeType(type: LogicalType): string {
   switch (type.kind) {
@@ -127,7 +136,10 @@ export function describeType(type: LogicalType): string {
         "members" in type
           ? type.members.map((member) => `${quote(member.name)}: ${describeType(member.type)}`)
           : type.elements.map(describeType);
-      return `${type.kind.split("_")[0]}<${parts.join(", ")}>`;
+      const text = parts.join(", ");
+      const shown =
+        text.length > DESCRIBED_PARTS_LENGTH_MAX ? `${text.slice(0, DESCRIBED_PARTS_LENGTH_MAX)}...` : text;
+      return `${type.kind.split("_")[0]}<${shown}>`;
     }
   }
 }

@@ -1,16 +1,19 @@
 // The rules that YTsaurus sets for a schema, beyond its syntax.
 import { isUtf8 } from "node:buffer";
 import { type ByteString, quote, toBuffer } from "../base/bytes.js";
+import { sum } from "../base/collections.js";
 import { failure, YtError } from "../base/errors.js";
-import { COLUMN_NAME_BYTES_MAX, COLUMNS_MAX, KEY_COLUMNS_MAX } from "../base/limits.js";
+import { COLUMN_NAME_BYTES_MAX, COLUMNS_MAX, KEY_COLUMNS_MAX, KiB } from "../base/limits.js";
 import { compileComputedColumns } from "./computed-columns.js";
 import type { Column, TableSchema } from "./table-schema.js";
-import { describeType, type LogicalType, legacyName, nonNullType, type PrimitiveName } from "./types.js";
+import { describeType, isPlain, type LogicalType, type PrimitiveName } from "./types.js";
 
 const TYPE_DEPTH_MAX = 32;
 const COMPLEXITY_LIMIT = COLUMNS_MAX;
 /** The primary lock, which the key takes, is one of them. */
 const LOCKS_MAX = 32;
+/** Expressions are checked on the main thread. */
+const EXPRESSIONS_BYTES_MAX = 256 * KiB;
 
 const NUMBERS: PrimitiveName[] = ["int64", "uint64", "double"];
 const AGGREGATES = new Map<string, PrimitiveName[]>([
@@ -22,7 +25,7 @@ const AGGREGATES = new Map<string, PrimitiveName[]>([
   ["dict_sum", ["any"]],
 ]);
 
-const SYSTEM_COLUMNS = new Map([
+const SYSTEM_COLUMNS = new Map<string, { type: PrimitiveName; isSorted: boolean }>([
   ["$empty", { type: "int64", isSorted: true }],
   ["$ttl", { type: "uint64", isSorted: true }],
   ["$timestamp", { type: "uint64", isSorted: false }],
@@ -69,7 +72,7 @@ function hasOrder(type: LogicalType): boolean {
 
 /** A plain `any` column may be a key too; its values are checked as they are written. */
 export function checkKeyType(type: LogicalType): void {
-  if (hasOrder(type) || describeType(nonNullType(type)) === "any") return;
+  if (hasOrder(type) || isPlain(type, "any")) return;
   throw failure(`a key cannot have type ${describeType(type)}, which has no order`);
 }
 
@@ -86,13 +89,13 @@ function checkType(type: LogicalType, depth: number): number {
     checkNames(type.members, "member", COMPLEXITY_LIMIT);
     for (const { name } of type.members) checkText(name, "member");
   }
-  return partsOf(type).reduce((total, part) => total + checkType(part, depth + 1), 1);
+  return 1 + sum(partsOf(type), (part) => checkType(part, depth + 1));
 }
 
 function checkAggregate(aggregate: ByteString, type: LogicalType): void {
   const types = AGGREGATES.get(aggregate);
   if (!types) throw failure(`aggregate ${quote(aggregate)} is none of ${[...AGGREGATES.keys()].join(", ")}`);
-  if (nonNullType(type).kind !== "primitive" || !types.includes(legacyName(type))) {
+  if (!types.some((name) => isPlain(type, name))) {
     throw failure(`aggregate ${aggregate} takes ${types.join(", ")}, not ${describeType(type)}`);
   }
 }
@@ -100,7 +103,7 @@ function checkAggregate(aggregate: ByteString, type: LogicalType): void {
 function checkSystemColumn({ name, type, sortOrder }: Column, isSorted: boolean): void {
   const rule = SYSTEM_COLUMNS.get(name);
   if (!rule) throw failure('names that start with "$" are reserved');
-  if (rule.isSorted !== isSorted || sortOrder || describeType(nonNullType(type)) !== rule.type) {
+  if (rule.isSorted !== isSorted || sortOrder || !isPlain(type, rule.type)) {
     throw failure(`it must be a non-key ${rule.type} of ${rule.isSorted ? "a sorted" : "an unsorted"} table`);
   }
 }
@@ -130,12 +133,15 @@ export function validateSchema(schema: TableSchema): void {
   checkNames(key, "key column", KEY_COLUMNS_MAX);
   if (key.some((column, i) => columns[i] !== column)) throw failure("key columns must come first");
   if (schema.uniqueKeys && key.length === 0) throw failure('"unique_keys" needs key columns');
-  const complexity = columns.reduce((total, column) => total + checkColumn(column, key.length > 0), 0);
+  const complexity = sum(columns, (column) => checkColumn(column, key.length > 0));
   if (complexity >= COMPLEXITY_LIMIT) {
     throw failure(`its types have ${complexity} parts in all, and the limit is ${COMPLEXITY_LIMIT - 1}`);
   }
   const locks = new Set([undefined, ...columns.map((column) => column.lock)]).size;
   if (locks > LOCKS_MAX)
     throw failure(`${locks} locks, the primary one included, are over the limit of ${LOCKS_MAX}`);
+  if (sum(columns, ({ expression = "" }) => expression.length) > EXPRESSIONS_BYTES_MAX) {
+    throw failure(`its expressions are over the limit of ${EXPRESSIONS_BYTES_MAX} bytes`);
+  }
   compileComputedColumns(schema);
 }

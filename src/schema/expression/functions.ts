@@ -155,7 +155,12 @@ export const FUNCTIONS: Record<string, Builtin> = {
   parse_int64: ofString("int64", (text) => castYson(text, "int64")),
   parse_uint64: ofString("uint64", (text) => castYson(text, "uint64")),
   parse_double: ofString("double", (text) => castYson(text, "double")),
-  any_to_yson_string: strict(1, ["any"], "string", () => (yson) => yson),
+  any_to_yson_string: strict(
+    1,
+    ["any"],
+    "string",
+    () => (yson) => ysonText(parseYson(toBuffer(yson as ByteString))),
+  ),
   timestamp_floor_hour: timestampFloor((seconds) => seconds - (seconds % HOUR_SECONDS)),
   timestamp_floor_day: timestampFloor((seconds) => seconds - (seconds % DAY_SECONDS)),
   timestamp_floor_week: timestampFloor(

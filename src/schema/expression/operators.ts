@@ -1,5 +1,6 @@
 import { failure } from "../../base/errors.js";
 import { INT64_MIN } from "../../base/int64.js";
+import { ROW_BYTES_MAX } from "../../base/limits.js";
 import type { PhysicalType } from "../types.js";
 import { type Builtin, strict, unify } from "./signatures.js";
 import { compareValues, INTEGERS, NUMBERS, SCALARS, type Value, wrapInteger } from "./values.js";
@@ -73,7 +74,10 @@ const cases: Builtin = ([subject, ...rest]) => {
   };
 };
 
-export const concatenation: Builtin = strict<string>(2, ["string"], "string", () => (a, b) => a + b);
+export const concatenation: Builtin = strict<string>(2, ["string"], "string", () => (a, b) => {
+  if (a.length + b.length <= ROW_BYTES_MAX) return a + b;
+  throw failure(`a string is over the limit of ${ROW_BYTES_MAX} bytes`);
+});
 
 export const OPERATORS: Record<string, Builtin> = {
   "+": arithmetic(
