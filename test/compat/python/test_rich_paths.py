@@ -1,9 +1,14 @@
 import pytest
 from cypress_support import refused
-from yt import yson
+from tables_support import read_yson, with_usable_format
 from yt.wrapper import TablePath
 
 ROWS = [{"a": a, "b": b, "v": f"{a}{b}"} for a in range(4) for b in "xyz"]
+
+
+@pytest.fixture
+def client(client):
+    return with_usable_format(client)
 
 
 @pytest.fixture
@@ -73,12 +78,8 @@ def test_a_schema_on_the_path_replaces_the_old_one(client, path):
 
 def test_control_attributes(client, path):
     control = {"enable_row_index": True, "enable_range_index": True}
-    data = client.read_table(
-        f"{path}{{v}}[#5:#7, 9, (3, z)]", format="yson", raw=True, control_attributes=control
-    )
-    records = [
-        row["v"] if row else row.attributes for row in yson.loads(data.read(), yson_type="list_fragment")
-    ]
+    rows = read_yson(client, f"{path}{{v}}[#5:#7, 9, (3, z)]", control_attributes=control)
+    records = [row["v"] if row else row.attributes for row in rows]
     assert records == [
         {"range_index": 0},
         {"row_index": 5},

@@ -7,8 +7,9 @@ from pathlib import Path
 import pytest
 import yt.type_info as ti
 from cypress_support import refused
+from tables_support import read_bytes, read_yson, with_usable_format
 from yt import yson
-from yt.wrapper import JsonFormat, TablePath
+from yt.wrapper import JsonFormat, TablePath, YsonFormat
 from yt.wrapper.schema import TableSchema
 
 
@@ -21,6 +22,11 @@ def schema(*columns, **attributes):
 
 
 @pytest.fixture
+def client(client):
+    return with_usable_format(client)
+
+
+@pytest.fixture
 def table(client, home):
     def create(table_schema, name="t"):
         client.create("table", f"{home}/{name}", attributes={"schema": table_schema})
@@ -30,13 +36,8 @@ def table(client, home):
 
 
 def write(client, path, rows):
-    """As text YSON, which keeps every type with and without the bindings."""
-    client.write_table(path, yson.dumps(rows, yson_type="list_fragment"), format="yson", raw=True)
-
-
-def read(client, path, format="yson", **options):
-    data = client.read_table(path, format=format, raw=True, **options).read()
-    return list(yson.loads(data, yson_type="list_fragment"))
+    """As YSON, which keeps every type, also without the bindings."""
+    client.write_table(path, rows, format=YsonFormat(require_yson_bindings=False))
 
 
 U = yson.YsonUint64
@@ -90,7 +91,7 @@ def test_every_type_takes_what_fits_and_nothing_else(client, table):
     for name, (_, _, bad) in TYPES.items():
         with refused(307, f'row 1, column "{name}"'):
             write(client, path, [good, {**good, name: bad}])
-    assert read(client, path) == [good]
+    assert read_yson(client, path) == [good]
 
 
 def test_decimals_are_checked_and_sort_as_numbers(client, table):
@@ -99,7 +100,7 @@ def test_decimals_are_checked_and_sort_as_numbers(client, table):
     numbers = ["-inf", "-10.50", "0.00", "2.25", "10.00", "inf", "nan"]
     client.write_table(path, [{"d": number} for number in numbers], format=text)
     assert [row["d"] for row in client.read_table(path, format=text)] == numbers
-    stored = yson.get_bytes(read(client, f"{path}[#1]")[0]["d"])
+    stored = yson.get_bytes(read_yson(client, f"{path}[#1]")[0]["d"])
     assert Decimal(int.from_bytes(stored, "big") - 2**31) / 100 == Decimal("-10.5")
     with refused(307, "too many digits"):
         write(client, path, [{"d": (2**31 + 10**5).to_bytes(4, "big")}])
@@ -138,7 +139,7 @@ def test_descending_unique_keys_with_nan(client, table):
     with refused(306, "row 1"):
         write(client, path, [{"k": float("nan")}] * 2)
     write(client, TablePath(path, append=True), [{"k": None}])
-    assert read(client, f"{path}[%inf:]") == [{"k": float("inf")}, {"k": 0.0}, {"k": None}]
+    assert read_yson(client, f"{path}[%inf:]") == [{"k": float("inf")}, {"k": 0.0}, {"k": None}]
 
 
 def test_computed_columns(client, table):
@@ -172,14 +173,14 @@ def test_old_rows_stay_readable_after_an_alter(client, table):
     client.write_table(TablePath(path, append=True), [new])
 
     old = {"k": 1, "k2": None, "new": None, "v": "old", "p": {"x": 1, "y": None}}
-    assert list(client.read_table(path)) == read(client, path) == [old, new]
+    assert list(client.read_table(path)) == read_yson(client, path) == [old, new]
     assert list(client.read_table(f"{path}[(1, #)]", format="json")) == [old]
 
     def raw(selector, format):
-        return client.read_table(path + selector, format=format, raw=True).read()
+        return read_bytes(client, path + selector, format)
 
     assert raw("{k,k2,v}[#0]", "dsv") == b"k=1\tv=old\n"
-    assert raw("{k,k2}", "<columns=[k; k2]; missing_value_mode=print_sentinel>schemaful_dsv") == b"1\t\n1000\ta\n"
+    assert raw("{k,k2}", "<missing_value_mode=print_sentinel>schemaful_dsv") == b"1\t\n1000\ta\n"
     assert json.loads(raw("[#0]", "web_json"))["rows"][0]["v"]["$value"] == "old"
     optional = "{name=new; wire_type=variant8; children=[{wire_type=nothing}; {wire_type=double}]}"
     fields = f"[{optional}; {{name=k; wire_type=int64}}]"
