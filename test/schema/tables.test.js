@@ -271,3 +271,29 @@ test("a sample keeps about its share of the rows, the same for one seed", async 
   expect(await sample("//tmp/s", 0.25, 8)).not.toEqual(kept);
   expect([(await sample("//tmp/s", 0)).length, (await sample("//tmp/s", 1)).length]).toEqual([0, 4000]);
 });
+
+test("a key that has no order or is too heavy is refused, and the table is left as it was", async () => {
+  const { api } = server;
+  const path = rich("//tmp/keys", { sorted_by: ["k"] });
+  await api.writeTable(path, [{ k: [1] }]);
+  const unordered = await failureOf(api.writeTable(path, [{ k: 1 }, { k: [{}] }]));
+  expect(unordered).toMatchObject({
+    code: 303,
+    attributes: { path: "//tmp/keys", row_index: 1, column: "k" },
+  });
+  expect((await failureOf(api.writeTable(path, [{ k: "x".repeat(16_385) }]))).code).toBe(308);
+  expect(await api.readTable("//tmp/keys")).toEqual([{ k: [1] }]);
+});
+
+test("start_row_index_only gives the start of a range and no rows", async () => {
+  const { api } = server;
+  await api.writeTable(rich("//tmp/start", { sorted_by: ["k"] }), numbered(10, 100));
+  const reply = await api.http(
+    ...api.requestFor("read_table", { path: "//tmp/start[104:]", start_row_index_only: true }),
+  );
+  expect(JSON.parse(reply.headers["x-yt-response-parameters"])).toMatchObject({
+    start_row_index: 4,
+    approximate_row_count: 6,
+  });
+  expect(reply.text).toBe("");
+});
