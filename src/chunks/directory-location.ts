@@ -16,6 +16,12 @@ function noSpace(folder: string): YtError {
   });
 }
 
+function checkRoom(disk: Disk, folder: string, bytes: number): void {
+  const space = disk.space(folder);
+  // Some file systems report no size at all.
+  if (space.totalBytes > 0 && space.freeBytes - bytes < reservedBytes(space)) throw noSpace(folder);
+}
+
 function writeError(error: unknown, folder: string): YtError {
   if (error instanceof YtError) return error;
   if (systemCode(error) === "ENOSPC" || systemCode(error) === "EDQUOT") return noSpace(folder);
@@ -53,10 +59,7 @@ class FileWriter extends OpenFile implements ByteWriter {
   async write(bytes: Uint8Array): Promise<void> {
     const { disk, folder } = this;
     try {
-      const space = disk.space(folder);
-      // Some file systems report no size at all.
-      if (space.totalBytes > 0 && space.freeBytes - bytes.length < reservedBytes(space))
-        throw noSpace(folder);
+      checkRoom(disk, folder, bytes.length);
       for (let done = 0; done < bytes.length; ) done += disk.append(this.descriptor, bytes.subarray(done));
     } catch (error) {
       throw writeError(error, folder);
@@ -148,6 +151,8 @@ export class DirectoryLocation implements Location {
   private async startWriting(start: () => FileWriter): Promise<FileWriter> {
     try {
       if (!this.disk.exists(this.address)) await this.disk.makeFolder(this.address);
+      // Refusing now lets the chunk go to another location.
+      checkRoom(this.disk, this.address, 0);
       return start();
     } catch (error) {
       throw writeError(error, this.address);

@@ -25,16 +25,6 @@ function declaredSize(frame: Buffer): number | undefined {
     : frame.readUIntLE(at, width) + (width === 2 ? 256 : 0);
 }
 
-export async function compressZstd({
-  bytes,
-  level,
-}: {
-  bytes: Uint8Array;
-  level: number;
-}): Promise<Uint8Array> {
-  return (await loadZstd()).compress(bytes, level);
-}
-
 export async function decompressZstd({
   frame,
   size,

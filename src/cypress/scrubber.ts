@@ -228,6 +228,10 @@ export class Scrubber {
     if (this.isStarted && (this.retryTimes.get(id) ?? 0) <= performance.now()) this.queue.add(id);
   }
 
+  private postpone(id: ChunkId): void {
+    this.retryTimes.set(id, performance.now() + Math.min(RETRY_MS, this.options.periodMs));
+  }
+
   private async listAndWeigh(): Promise<void> {
     const { store, beforeSurvey } = this.options;
     await beforeSurvey();
@@ -314,10 +318,10 @@ export class Scrubber {
         }
         if (result.failure) throw YtError.fromData(result.failure);
         // What could not be put right now, such as a copy for a dead disk, is not tried at every listing.
-        if (this.suspects.has(id)) this.retryTimes.set(id, performance.now() + RETRY_MS);
+        if (this.suspects.has(id)) this.postpone(id);
       } catch (error) {
         this.counts.failed++;
-        this.retryTimes.set(id, performance.now() + RETRY_MS);
+        this.postpone(id);
         this.report(YtError.from(error).at(`Cannot repair chunk ${id}`, { chunk_id: id }));
       }
     });

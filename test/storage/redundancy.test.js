@@ -2,6 +2,7 @@ import { readFileSync, renameSync, rmSync, statSync, truncateSync, writeFileSync
 import { dirname, join } from "node:path";
 import { expect, test } from "vitest";
 import { ChunkFactory } from "../../dist/chunks/chunk-writer.js";
+import { LOCAL_DISK } from "../../dist/chunks/disk.js";
 import { readFileChunks, writeFileChunks } from "../../dist/chunks/file-data.js";
 import { openChunkStore } from "../../dist/chunks/open-store.js";
 import { inspectChunk, repairChunk } from "../../dist/chunks/repair.js";
@@ -73,6 +74,21 @@ test.each(SCHEMES)("under $name any flipped bit or cut is read past, found and r
     expect((await repair()).writtenCount).toBe(1);
     expect(readFileSync(file).equals(before)).toBe(true);
   }
+});
+
+test("a full location is passed over, until all are full", async () => {
+  const folders = [ownFolder(), ownFolder(), ownFolder()];
+  const write = (full) => {
+    const space = (folder) => ({ freeBytes: full.includes(folder) ? 0 : 2 ** 40, totalBytes: 2 ** 40 });
+    const locations = folders.map((folder) => ({ kind: "directory", folder, medium: "default" }));
+    const factory = new ChunkFactory(openChunkStore({ locations }, undefined, { ...LOCAL_DISK, space }), 1);
+    return writeFileChunks(factory, { codec: "none", durable: false, replicationFactor: 3 }, [
+      randomBytes(1, 10),
+    ]);
+  };
+  expect((await write([folders[1]]))[0].written.spread).toBe(2);
+  await expect(write(folders)).rejects.toThrow("No space left");
+  expect(folders.map((folder) => piecesIn([folder]).length)).toEqual([1, 0, 1]);
 });
 
 test("every byte of a lone copy is guarded", async () => {
