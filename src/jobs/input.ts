@@ -10,7 +10,7 @@ import type { SortColumn } from "../schema/table-schema.js";
 import { type Batches, batchesOf } from "./cursor.js";
 import type { JobInput } from "./job.js";
 import { joinStreams, mergeStreams } from "./merger.js";
-import { sampled } from "./sampler.js";
+import { sampleBatches } from "./sampler.js";
 import { Sorter } from "./sorter.js";
 import { readSpill, writeSpill } from "./spill.js";
 
@@ -45,7 +45,7 @@ export async function pumpInput(
   };
   const read = (slices: Slice[]): Batches => batchesOf(readSlices(store, tables, slices, names));
   const readSample = (slices: Slice[]): Batches =>
-    sampling ? sampled(read(slices), sampling, names) : read(slices);
+    sampling ? sampleBatches(read(slices), sampling, names) : read(slices);
 
   if (order.kind === "in_turn") return send(readSample(streams.flat()), consumer);
   if (order.kind === "sort") {

@@ -1,34 +1,34 @@
+import { checksum } from "../base/checksum.js";
 import { KeyEncoder } from "../rows/keys.js";
 import { rowEnd, type SourcedRun } from "../rows/layout.js";
 import type { NameTable } from "../rows/name-table.js";
+import { sampled } from "../rows/row-sampler.js";
 import { type Batches, partOf } from "./cursor.js";
 import type { Sampling } from "./job.js";
 
-const HASH_RANGE = 2 ** 32;
-
-function mix(hash: number, word: number): number {
-  let mixed = Math.imul(hash ^ word, 0x9e3779b1) + 1;
-  mixed = Math.imul(mixed ^ (mixed >>> 15), 0x85ebca6b);
-  return mixed ^ (mixed >>> 13);
-}
-
-export async function* sampled(batches: Batches, { rate, seed, key }: Sampling, names: NameTable): Batches {
+/** The first table gives the rows that a sampled read of it does. */
+export async function* sampleBatches(
+  batches: Batches,
+  { rate, seed, key }: Sampling,
+  names: NameTable,
+): Batches {
   const encoder = key && new KeyEncoder(key, names);
-  const hashOf = (run: SourcedRun, row: number, rowIndex: number): number => {
-    let hash = mix(0, seed);
-    if (!encoder) return mix(mix(mix(hash, run.tableIndex), rowIndex / HASH_RANGE), rowIndex);
-    encoder.set(run, row);
-    for (let i = 0; i < encoder.keys.length; i++) hash = mix(hash, encoder.keys.bytes[i]);
-    return hash;
-  };
+  const drain = async (): Promise<void> => {};
   for await (const batch of batches) {
     const kept: SourcedRun[] = [];
     for (const run of batch) {
-      for (let row = run.start, rowIndex = run.rowIndex; row < run.end; rowIndex++) {
-        const end = rowEnd(run.view, row);
-        if (mix(hashOf(run, row, rowIndex), 0) >>> 0 < rate * HASH_RANGE)
-          kept.push(partOf(run, row, end, rowIndex, 1));
-        row = end;
+      if (!encoder) {
+        sampled({ accept: (row) => kept.push(row), drain }, { rate, seed: seed + run.tableIndex }).accept(
+          run,
+        );
+        continue;
+      }
+      let { rowIndex } = run;
+      // The draw goes by a row's index, so a hash of the key stands in for that.
+      const sampler = sampled({ accept: (row) => kept.push({ ...row, rowIndex }), drain }, { rate, seed });
+      for (let row = run.start; row < run.end; row = rowEnd(run.view, row), rowIndex++) {
+        encoder.set(run, row);
+        sampler.accept(partOf(run, row, rowEnd(run.view, row), checksum(encoder.keys.content()), 1));
       }
     }
     yield kept;

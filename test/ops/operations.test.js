@@ -278,6 +278,53 @@ describe("map_reduce", () => {
   });
 });
 
+describe("sort options", () => {
+  const rows = range(2000).map((i) => ({ k: (i * 7919) % 2000, pad: "x".repeat(76) }));
+  const sort = async (options) =>
+    run("sort", { input_table_paths: [await table([rows])], sort_by: ["k"], ...options });
+
+  // The input has 2,000 rows of 98 bytes.
+  test.each([
+    [{}, { final_sort: 1 }],
+    [
+      { partition_count: 5, partition_job_count: 3 },
+      { sample: 2, partition: 3, final_sort: 5 },
+    ],
+    [
+      { partition_data_size: 50_000, data_size_per_partition_job: 100_000 },
+      { sample: 2, partition: 2, final_sort: 4 },
+    ],
+    [
+      { data_size_per_sort_job: 50_000, data_size_per_sorted_merge_job: 70_000 },
+      { intermediate_sort: 4, sorted_merge: 3 },
+    ],
+  ])("%j sets the jobs", async (options, counts) => {
+    const { operation, rows: sorted } = await sort(options);
+    expect(sorted.map(({ k }) => k)).toEqual(range(2000));
+    expect((await server.api.call("list_jobs", { operation_id: operation.id })).type_counts).toEqual(counts);
+  });
+
+  test("the codec and the samples are as asked", async () => {
+    const sum = (statistic, type) => statistic.find(({ tags }) => tags.job_type === type).summary.sum;
+    const { operation } = await sort({
+      partition_count: 2,
+      samples_per_partition: 10,
+      intermediate_compression_codec: "none",
+    });
+    const { input, output } = operation.progress.job_statistics_v2.data;
+    expect(sum(input.row_count, "sample")).toBe(20);
+    expect(sum(output[0].compressed_data_size, "partition")).toBe(196_000);
+  });
+
+  test("intermediate data is charged to its account, and a full one fails the operation", async () => {
+    const resource_limits = { disk_space_per_medium: { default: 1000 } };
+    await server.api.call("create", { type: "account", attributes: { name: "tiny", resource_limits } });
+    expect(
+      (await failureOf(sort({ partition_count: 2, intermediate_data_account: "tiny" }))).codes,
+    ).toContain(902);
+  });
+});
+
 describe("merge and erase", () => {
   test("an ordered merge passes whole chunks by reference, unless told not to", async () => {
     const [a, b] = [await table([keys(5, 6), keys(1, 2)]), await table([keys(9)])];

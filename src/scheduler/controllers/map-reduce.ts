@@ -29,7 +29,7 @@ import {
   userJob,
   userJobFields,
 } from "../spec.js";
-import { sharedSchema } from "./output-schema.js";
+import { plainSchema, sharedSchema } from "./output-schema.js";
 import {
   type Combiner,
   INTERMEDIATE,
@@ -130,7 +130,7 @@ function intermediateTables(spec: Spec, inputs: TableView[]): TableSource[] {
     try {
       return {
         ...INTERMEDIATE,
-        schema: sortedBy(schema.columns.length > 0 ? { ...schema, uniqueKeys: false } : EMPTY_SCHEMA, sortBy),
+        schema: sortedBy(schema.columns.length > 0 ? plainSchema(schema) : EMPTY_SCHEMA, sortBy),
       };
     } catch (error) {
       throw YtError.from(error).at("Cannot sort the rows for the reducer");

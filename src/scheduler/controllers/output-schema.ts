@@ -38,17 +38,20 @@ function requireCompatible(inputs: TableView[], path: string, schema: TableSchem
   }
 }
 
-/** Sorted only if there is one input. */
+/** Names and types alone: an expression, say, belongs to the key that it was declared in. */
+export function plainSchema({ columns, strict }: TableSchema): TableSchema {
+  return { columns: columns.map(({ name, type }) => ({ name, type })), strict, uniqueKeys: false };
+}
+
+/** The plain schema of the inputs, if they all have a strong one with the same columns, in any order. */
 export function sharedSchema(inputs: TableView[]): TableSchema | undefined {
   if (inputs.some((input) => input.schemaMode !== "strong")) return undefined;
-  if (inputs.length === 1) return inputs[0].source.schema;
-  const byName = ({ source }: TableView): TableSchema => {
-    const { columns, ...rest } = sortedBy(source.schema, []);
-    return { ...rest, columns: columns.toSorted((a, b) => (a.name < b.name ? -1 : 1)) };
-  };
-  return inputs.every((input) => sameSchema(byName(input), byName(inputs[0])))
-    ? sortedBy(inputs[0].source.schema, [])
-    : undefined;
+  const schemas = inputs.map(({ source }) => plainSchema(source.schema));
+  const [first, ...others] = schemas.map((schema) => ({
+    ...schema,
+    columns: schema.columns.toSorted((a, b) => (a.name < b.name ? -1 : 1)),
+  }));
+  return others.every((other) => sameSchema(other, first)) ? schemas[0] : undefined;
 }
 
 export interface InferredOutput {
@@ -85,16 +88,17 @@ export function lockInferredOutput(
     );
   }
   const own = isStrong ? upload : WEAK;
-  const inferred = shared ? { schema: shared, schemaMode: "strong" as const } : WEAK;
+  const keepsKey = keptKey?.length && !rich.sorted_by;
+  const inferred = shared
+    ? { schema: keepsKey ? inputs[0].source.schema : shared, schemaMode: "strong" as const }
+    : WEAK;
   const { schema, schemaMode } = fromOutput ? own : inferred;
   requireCompatible(inputs, path, schema);
   if (fromOutput && !key) return upload;
-  // The ranges of a table may repeat its rows.
-  const uniqueKeys = schema.uniqueKeys && (fromOutput || inputs[0].selection.ranges.length <= 1);
   master.locks.takeImplicit(outputTx, upload.node, EXCLUSIVE);
   try {
     const order = key ?? rich.sorted_by ?? keptKey ?? [];
-    return { ...upload, shared: false, schema: sortedBy({ ...schema, uniqueKeys }, order), schemaMode };
+    return { ...upload, shared: false, schema: sortedBy(schema, order), schemaMode };
   } catch (error) {
     throw YtError.from(error).at(`Cannot sort into ${path}`);
   }

@@ -164,7 +164,7 @@ export class Shuffle {
     const { sortBy, keyWeightMax, storage } = this.options;
     return {
       path: INTERMEDIATE.path,
-      schema: sortedBy({ ...schema, uniqueKeys: false }, sortBy),
+      schema: sortedBy(schema, sortBy),
       storage,
       rowWeightMax: ROW_BYTES_MAX,
       keyWeightMax,
