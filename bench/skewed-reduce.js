@@ -8,7 +8,8 @@ import { recordLines } from "./support/records.js";
 const ROW_COUNT = 10_000_000;
 /** Its length is that of the random keys, and its dot is not in their alphabet. */
 const HEAVY_KEY = "heavy.key.";
-const LIMIT_MB = (512 * 2 ** 20) / 1e6;
+/** A reduce only streams. A map_reduce also sorts, and gets the bound of the sort benchmark. */
+const RESIDENT_MB_MAX = { reduce: 512, map_reduce: 800 };
 
 // Prints the length of each run of the heavy key, and the number of other rows.
 const REDUCER = {
@@ -67,8 +68,8 @@ export default async function run({ folder, threads, rowCount = ROW_COUNT }) {
       report(
         type,
         `${resident.toFixed(0)} MB resident, ${time.toFixed(2)} s`,
-        `under ${LIMIT_MB.toFixed(0)} MB`,
-        resident < LIMIT_MB,
+        `under ${RESIDENT_MB_MAX[type]} MB`,
+        resident < RESIDENT_MB_MAX[type],
       );
     }
   } finally {

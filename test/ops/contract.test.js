@@ -61,6 +61,22 @@ describe("descriptors", () => {
   });
 });
 
+test.each([
+  ["dsv", "key=a\tvalue=1\n"],
+  ["yamr", "a\t1\n"],
+  [rich("yamr", { lenval: true }), "\x01\0\0\0a\x01\0\0\x001"],
+  [rich("schemaful_dsv", { columns: ["key", "value"] }), "a\t1\n"],
+  [rich("yson", { format: "text" }), '"key"="a"'],
+])("a command reads and writes %j", async (format, bytes) => {
+  const input = [{ key: "a", value: "1" }];
+  const { rows, operation } = await map("tee /dev/stderr", { format }, {}, input);
+  expect(rows).toEqual(input);
+  const [{ id: job_id }] = await jobsOf(server.api, operation.id);
+  expect(
+    (await server.api.raw("get_job_stderr", { operation_id: operation.id, job_id })).toString(),
+  ).toContain(bytes);
+});
+
 test("the environment is the job's own", async () => {
   const text = await stderrOf("/usr/bin/env", { environment: { GREETING: "привет", PATH: "/nowhere" } });
   const names = text.split("\n").map((line) => line.split("=")[0]);

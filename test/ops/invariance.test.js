@@ -9,7 +9,7 @@ const ROW_COUNT = 3000;
 // The second leaves a job about a megabyte, a part of each input.
 const servers = [
   useServer({ args: ["--threads", "2"] }),
-  useServer({ args: ["--threads", "16", "--memory", "64M"] }),
+  useServer({ args: ["--threads", "4", "--memory", "16M"] }),
 ];
 
 const KEYS = {
