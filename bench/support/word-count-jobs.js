@@ -10,7 +10,10 @@ export const split = mapper({
   output: Count,
   state: new Map(),
   map({ text }, _emit, { state: counts }) {
-    for (const word of text.split(" ")) {
+    for (let start = 0, end = 0; start < text.length; start = end + 1) {
+      end = text.indexOf(" ", start);
+      if (end < 0) end = text.length;
+      const word = text.slice(start, end);
       const row = counts.get(word);
       if (row) row.count++;
       else if (word !== "") counts.set(word, { word, count: 1 });

@@ -1,5 +1,5 @@
 import type { Command } from "commander";
-import type { CopyOptions, LockOptions, YsonMap } from "../client/index.js";
+import type { CopyOptions, LockOptions } from "../client/index.js";
 import { ClientCommand, collect, wholeNumber } from "./client-command.js";
 
 interface Reading {
@@ -46,10 +46,9 @@ function addReadingCommands(program: Command): void {
             format,
           );
         const attributes = isLong ? ["type", "uncompressed_data_size", "modification_time"] : [];
-        const { ypath } = await import("../client/ypath.js");
         const children = await client.list(path, { attributes, maxSize, signal });
         for (const { value, attributes: found } of children.sort((a, b) => (a.value < b.value ? -1 : 1))) {
-          const name = absolute ? ypath(path).child(String(value)).path : value;
+          const name = absolute ? client.resolve(path).child(String(value)).path : value;
           const time = String(found.modification_time).slice(0, 16).replace("T", " ");
           io.print(
             isLong
@@ -185,13 +184,13 @@ function addTransactionCommands(program: Command): void {
     .option("--attribute-key <name>", "lock only this attribute")
     .run(async ({ client, args: [path], flags: { mode, waitable, childKey, attributeKey }, io, signal }) => {
       const parameters = {
-        path: client.table(path).path,
+        path: client.resolve(path),
         mode,
         waitable,
         child_key: childKey,
         attribute_key: attributeKey,
       };
-      io.printValue((await client.execute("lock", parameters, { mutating: true, signal })) as YsonMap);
+      io.printValue(await client.execute("lock", parameters, { mutating: true, signal }));
     });
 }
 

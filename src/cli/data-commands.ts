@@ -78,7 +78,7 @@ export function addDataCommands(program: Command): void {
       client.transaction(
         async (transaction) => {
           await transaction.writeFile(path, io.input(path), { ...options, signal });
-          if (executable) await transaction.set(`${client.table(path).path.path}/@executable`, true);
+          if (executable) await transaction.set(`${client.resolve(path).path}/@executable`, true);
         },
         { signal },
       ),

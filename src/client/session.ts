@@ -37,7 +37,7 @@ import { Table } from "./table.js";
 import type { ValueChoices } from "./types/logical.js";
 import type { TableSchema } from "./types/table-schema.js";
 import type { YsonInput, YsonInputMap, YsonMap, YsonValue } from "./values/value.js";
-import type { PathLike } from "./ypath.js";
+import type { PathLike, YPath } from "./ypath.js";
 
 type Scripted<Role extends "mapper" | "reducer", I extends Ports, O extends Ports> = Record<
   Role,
@@ -59,6 +59,11 @@ export class Session extends Cypress {
   constructor(context: Context) {
     super(context);
     this.#context = context;
+  }
+
+  /** The path parsed, and with the client's prefix if it is relative. */
+  resolve(path: PathLike): YPath {
+    return this.#context.path(path);
   }
 
   /** Runs `work` in a transaction, which is committed if it returns and aborted if it throws. */
@@ -313,7 +318,7 @@ export class Transaction extends Session implements AsyncDisposable {
     given: PathLike,
     { wait, signal, mode = "exclusive", ...keys }: LockOptions = {},
   ): Promise<{ lockId: string; nodeId: string }> {
-    const path = this.#lease.context.path(given);
+    const path = this.resolve(given);
     const result = await this.execute(
       "lock",
       { ...snakeCased(keys), path, mode, waitable: wait },
@@ -335,7 +340,7 @@ export class Transaction extends Session implements AsyncDisposable {
 
   /** Gives up the locks taken on a node that the transaction has not changed. */
   async unlock(path: PathLike, { signal }: CallOptions = {}): Promise<void> {
-    await this.execute("unlock", { path: this.#lease.context.path(path) }, { mutating: true, signal });
+    await this.execute("unlock", { path: this.resolve(path) }, { mutating: true, signal });
   }
 
   /** Aborts a transaction that is still open. An attached one is only no longer pinged. */

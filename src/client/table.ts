@@ -57,6 +57,6 @@ export class Table<Out, In = Out> {
   }
 
   async sort(options: SortOptions<keyof Out & string>): Promise<Operation> {
-    return this.#session.sort({ ...options, input: this.path, by: columnKeys(this.rows, options.by) });
+    return this.#session.sort({ ...options, input: this.path, by: columnKeys([this.rows], options.by) });
   }
 }

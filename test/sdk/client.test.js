@@ -80,9 +80,9 @@ test("parameters too long for one header", async () => {
   const path = newPath();
   await shared.client.writeTable(path, [{ a: 1, b: 2 }]);
   const columns = ["a", ...Array.from({ length: 5000 }, (_, i) => `column${i}`)];
-  expect(await shared.client.readTable(shared.client.table(path).path.columns(...columns)).toArray()).toEqual(
-    [{ a: 1 }],
-  );
+  expect(await shared.client.readTable(shared.client.resolve(path).columns(...columns)).toArray()).toEqual([
+    { a: 1 },
+  ]);
 });
 
 test("an error has its code, and prints its causes", async () => {

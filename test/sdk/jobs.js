@@ -15,7 +15,12 @@ export const describing = mapper({
   start(emit, { state, secureVault }) {
     console.log("this is no row");
     emit({
-      text: [state.prefix, secureVault.word, process.env.GREETING, readFileSync("note", "utf8")].join(),
+      text: [
+        state.prefix.trim(),
+        secureVault.word,
+        process.env.GREETING,
+        readFileSync("note", "utf8"),
+      ].join(),
     });
   },
   async map({ text }, emit, job) {
@@ -34,6 +39,7 @@ export const failing = mapper({
   state: "throw",
   map(_row, emit, { state }) {
     if (state === "misfit") emit({ text: 5 });
+    if (state === "exit") process.exit(0);
     if (state === "hang") return new Promise(() => {});
     throw new Error("the line that fails");
   },

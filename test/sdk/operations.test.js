@@ -1,6 +1,6 @@
 import { readFileSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { beforeAll, expect, onTestFinished, test } from "vitest";
+import { beforeAll, expect, onTestFinished, test, vi } from "vitest";
 import { OperationError, rowType, t, yamrRows, ypath } from "../../dist/client/index.js";
 import { double, uint64 } from "../../dist/client/yson.js";
 import { failureOf } from "../support/fixture.js";
@@ -31,7 +31,7 @@ function localFile(name, content) {
 test("a mapper has its hooks, state, files, secrets, indexes and statistics", async () => {
   const [renamed, output] = [newPath(), newPath()];
   await shared.client.writeTable(renamed, rowType({ old: t.utf8 }), [{ old: "z" }]);
-  const job = jobs.describing.with({ seen: new Set(["!"]), prefix: "state" });
+  const job = jobs.describing.with({ seen: new Set(["!"]), prefix: "state".padEnd(100_000) });
   const operation = await shared.client.map({
     mapper: { job, localFiles: [localFile("note", "file")], environment: { GREETING: "variable" } },
     input: [ypath(items).range({ from: 2 }), ypath(renamed).rename({ old: "text" })],
@@ -59,6 +59,7 @@ const FAILING_LINE =
 test.each([
   ["throw", new RegExp(`the line that fails\\n.*test/sdk/jobs.js:${FAILING_LINE}:11`)],
   ["misfit", /row 0, field "text": expected a string, got 5/],
+  ["exit", /called process.exit/],
   ["hang", /nothing is left to settle/],
 ])("a job that fails by %s says where", async (how, message) => {
   const error = await failureOf(
@@ -166,6 +167,17 @@ test("merge, erase, and the order of the layers of a spec", async () => {
   expect((await operation.get()).spec).toMatchObject({ title: "variable", annotations: { a: 1, b: 2 } });
   await client.erase(ypath(output).range({ to: [2] }));
   expect(await textsOf(output)).toEqual(["d", "d"]);
+});
+
+test("waiting draws a progress bar, and wipes it", async () => {
+  const write = vi.spyOn(process.stderr, "write").mockReturnValue(true);
+  onTestFinished(() => write.mockRestore());
+  const operation = await shared.client.vanilla({ tasks: { main: { command: "sleep 100" } }, wait: false });
+  await operation.wait({
+    progress: true,
+    onProgress: ({ state }) => state === "running" && operation.complete().catch(() => {}),
+  });
+  expect(write.mock.calls.join("")).toMatch(/^\r\[-+\] +0% vanilla \w+: 0\/\d jobs.*\r.\[K$/s);
 });
 
 test("an operation is controlled by its handle, and aborted by its signal", async () => {

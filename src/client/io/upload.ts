@@ -2,7 +2,7 @@ import { setImmediate } from "node:timers/promises";
 import { ByteSink } from "../../base/byte-sink.js";
 import { failure } from "../../base/errors.js";
 import { KiB } from "../../base/limits.js";
-import { anySignal, type Context } from "../context.js";
+import type { Context } from "../context.js";
 import { Lease } from "../lease.js";
 import type { YsonInputMap } from "../values/value.js";
 import { YPath } from "../ypath.js";
@@ -10,6 +10,9 @@ import { YPath } from "../ypath.js";
 /** After each block the event loop gets a turn, for pings and for the piece that is on its way. */
 const BLOCK_BYTES = 256 * KiB;
 export const DONE: Promise<void> = Promise.resolve();
+
+/** Or a writer that was dropped would hold its lock for as long as the process lives. */
+const abandoned = new FinalizationRegistry<Lease>((lease) => void lease.release());
 
 export interface UploadPlan {
   command: "write_table" | "write_file";
@@ -32,16 +35,17 @@ export abstract class Upload implements AsyncDisposable {
   /** Why the upload has failed, and the abort of its transaction. */
   #refusal: { reason: unknown; released: Promise<void> } | undefined;
   readonly #stop = new AbortController();
-  readonly #signal: AbortSignal;
+  readonly #signal = this.#stop.signal;
 
   constructor(
     private readonly lease: Lease,
     private readonly plan: UploadPlan,
     signal: AbortSignal | undefined,
   ) {
-    this.#signal = anySignal(this.#stop.signal, signal) as AbortSignal;
     this.#signal.addEventListener("abort", this.#onAbort);
-    if (this.#signal.aborted) this.#onAbort();
+    if (signal?.aborted) this.#stop.abort(signal.reason);
+    else signal?.addEventListener("abort", () => this.#stop.abort(signal.reason), { signal: lease.signal });
+    abandoned.register(this, lease);
   }
 
   /** Sends what is left and commits. If anything has failed, it throws and commits nothing. */

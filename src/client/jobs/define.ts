@@ -27,6 +27,7 @@ type RowOf<I extends Ports> = I extends AnyRows
       ? Infer<R>
       : never
     : never;
+type KeyOfAny<Row> = Row extends unknown ? keyof Row & string : never;
 /** The fields that all the inputs have. */
 export type FieldOf<I extends Ports> = keyof RowOf<I> & string;
 
@@ -65,12 +66,10 @@ export interface MapperDefinition<I extends Ports, O extends Ports, State> exten
 
 export interface ReducerDefinition<I extends Ports, O extends Ports, State, By extends FieldOf<I>>
   extends Definition<I, O, State> {
-  /** The fields whose values are equal within a group. */
+  /** The fields whose values are equal within a group. Foreign tables are joined on them. */
   by: readonly SortKey<By>[];
-  /** The order of the rows; it starts with `by`. */
-  sortBy?: readonly SortKey<FieldOf<I>>[];
-  /** The prefix of `by` that foreign tables are joined on. Groups are then formed by it. */
-  joinBy?: readonly SortKey<FieldOf<I>>[];
+  /** The order of the rows of the tables that are not foreign; it starts with `by`. */
+  sortBy?: readonly SortKey<KeyOfAny<RowOf<I>>>[];
   /** `rows` can be iterated once, and need not be to its end. */
   reduce(key: Pick<RowOf<I>, By>, rows: Iterable<InputRow<I>>, emit: Emit<O>, job: JobContext<State>): Result;
 }
@@ -83,7 +82,6 @@ export interface AnyDefinition {
   rowIndex?: boolean;
   by?: readonly SortKey[];
   sortBy?: readonly SortKey[];
-  joinBy?: readonly SortKey[];
   start?(emit: unknown, job: JobContext<unknown>): Result;
   finish?(emit: unknown, job: JobContext<unknown>): Result;
   map?(row: unknown, emit: unknown, job: JobContext<unknown>): Result;

@@ -2,7 +2,6 @@
 import { readFileSync } from "node:fs";
 import { SourceMap } from "node:module";
 import { inspect } from "node:util";
-import { deserialize } from "node:v8";
 import { failure } from "../../base/errors.js";
 import { parse } from "../values/build.js";
 import { stringify } from "../values/emit.js";
@@ -10,7 +9,7 @@ import { setKey, type YsonMap } from "../values/value.js";
 import { type AnyDefinition, definitions, isSingle, type JobContext } from "./define.js";
 import { JobInput, JobOutput, writeFully } from "./descriptors.js";
 import { phase } from "./phase.js";
-import { boundTables, type JobPlan, PLAN_FILE } from "./plan.js";
+import { boundTables, type JobPlan, readPlan } from "./plan.js";
 
 const STATISTICS_FD = 5;
 const DESCRIPTORS_PER_TABLE = 3;
@@ -109,9 +108,7 @@ async function run(plan: JobPlan): Promise<void> {
       if (result instanceof Promise) await result;
     }
   } else {
-    const keyFields = (definition.joinBy ?? definition.by ?? []).map((key) =>
-      typeof key === "string" ? key : key.name,
-    );
+    const keyFields = (definition.by ?? []).map((key) => (typeof key === "string" ? key : key.name));
     for (const groups = new Groups(input, wrap); groups.open(); ) {
       const key = {};
       for (const field of keyFields) setKey(key, field, (groups.held as YsonMap)[field] ?? null);
@@ -147,15 +144,19 @@ export async function runJob(bundleUrl: string, load: () => Promise<unknown>): P
     process.exit(1);
   };
   process.on("uncaughtException", fail);
-  // Node would otherwise end with code 0, and the rows so far would pass for the whole output.
+  // In these two cases Node would end with code 0, and the rows so far would pass for the whole output.
+  const onEarlyExit = (code: number): void => {
+    if (code === 0) fail(failure("The job called process.exit before its end"));
+  };
+  process.on("exit", onEarlyExit);
   process.on("beforeExit", () => fail(failure("The job awaits a promise that nothing is left to settle")));
   try {
     Object.assign(phase, { isJob: true, isLoading: true });
     await load();
     phase.isLoading = false;
-    await run(deserialize(readFileSync(PLAN_FILE)));
+    await run(readPlan());
   } catch (error) {
     fail(error);
   }
-  process.exit(0);
+  process.off("exit", onEarlyExit).exit(0);
 }

@@ -36,12 +36,12 @@ export type TableEndpoint = Endpoint & { path: YPath };
 export function groupingOf(job: AnyJob, options: Grouping): Grouping {
   const script = scriptOf(job);
   if (!script) return options;
-  const { name, by, sortBy, joinBy, input } = script.definition;
+  const { name, by, sortBy, input } = script.definition;
   if (options.reduceBy ?? options.sortBy ?? options.joinBy)
     throw failure(`The keys of job ${name} belong in its definition`);
-  const [rows] = portsOf(input).values();
-  const columns = (keys?: readonly SortKey[]): SortKey[] | undefined => keys && columnKeys(rows, keys);
-  return { reduceBy: columns(by), sortBy: columns(sortBy), joinBy: columns(joinBy) };
+  const inputs = [...portsOf(input).values()];
+  const columns = (keys?: readonly SortKey[]): SortKey[] | undefined => keys && columnKeys(inputs, keys);
+  return { reduceBy: columns(by), sortBy: columns(sortBy) };
 }
 
 export class Launcher {

@@ -1,14 +1,21 @@
 // The section of a spec that describes a user's job.
 import { statSync } from "node:fs";
 import { basename } from "node:path";
-import { serialize } from "node:v8";
-import { failure, systemCode, YtError } from "../../base/errors.js";
+import { failure, systemCode } from "../../base/errors.js";
 import type { Context } from "../context.js";
 import { FileCache } from "../io/files.js";
 import { type FormatLike, formatOf } from "../io/raw-tables.js";
 import { bundleOf } from "../jobs/bundle.js";
 import { Job } from "../jobs/define.js";
-import { BUNDLE_FILE, boundTables, type JobPlan, PLAN_FILE, type PlannedTable } from "../jobs/plan.js";
+import {
+  BUNDLE_FILE,
+  boundTables,
+  PLAN_FILE,
+  PLAN_VARIABLE,
+  PLAN_VARIABLE_BYTES_MAX,
+  type PlannedTable,
+  serializePlan,
+} from "../jobs/plan.js";
 import { double, mergeMaps, type YsonInput, type YsonInputMap } from "../values/value.js";
 import { type YPath, ypath } from "../ypath.js";
 import type { AnyJob, CommandJob, JobSettings, LocalFile } from "./options.js";
@@ -74,14 +81,6 @@ export async function shellSections(
   return { job: await withSettings(context, section, job, [], signal) };
 }
 
-function serializePlan(plan: JobPlan): Uint8Array {
-  try {
-    return serialize(plan);
-  } catch (error) {
-    throw YtError.from(error).at(`The state of job ${plan.name} must be data`);
-  }
-}
-
 export async function scriptSections(
   context: Context,
   given: AnyJob,
@@ -95,14 +94,14 @@ export async function scriptSections(
   const controls = { keySwitch: job.kind === "reducer", rowIndex };
   const cache = new FileCache(context);
   const plan = serializePlan({ name, state: job.state, controls, inputs, outputs });
-  const files = [
-    ypath(await cache.upload(await bundleOf(job), { signal })).fileName(BUNDLE_FILE),
-    ypath(await cache.upload(plan, { signal })).fileName(PLAN_FILE),
-  ];
+  const files = [ypath(await cache.upload(await bundleOf(job), { signal })).fileName(BUNDLE_FILE)];
+  const isInline = plan.length <= PLAN_VARIABLE_BYTES_MAX;
+  if (!isInline) files.push(ypath(await cache.upload(plan, { signal })).fileName(PLAN_FILE));
   const [from, to] = [boundTables(inputs, input), boundTables(outputs, output)];
   const section = {
     command: `${settings.node ?? "node"} ${BUNDLE_FILE}`,
     title: name,
+    environment: isInline ? { [PLAN_VARIABLE]: plan.toString("base64") } : undefined,
     input_format: from[0].rows.wire.format(from, "read", controls),
     output_format: to[0]?.rows.wire.format(to, "write", {}),
     enable_input_table_index: inputs.length > 1,

@@ -94,8 +94,8 @@ class ProtobufRows<Row> implements RowFormat<Row> {
     this.columns = this.schema.strict ? named.map(({ name }) => name) : undefined;
   }
 
-  columnOf(field: string): string {
-    return this.described[this.message.fieldsArray.findIndex(({ name }) => name === field)]?.name ?? field;
+  columnOf(field: string): string | undefined {
+    return this.described[this.message.fieldsArray.findIndex(({ name }) => name === field)]?.name;
   }
 }
 

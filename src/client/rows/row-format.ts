@@ -21,7 +21,8 @@ export interface RowFormat<Out = unknown, In = Out> {
   readonly schema?: TableSchema;
   /** The only columns that reading needs. */
   readonly columns?: readonly string[];
-  columnOf?(field: string): string;
+  /** Undefined for a field that the rows do not declare. */
+  columnOf?(field: string): string | undefined;
   /** Throws if the rows cannot be read from, or written to, a table of this schema. */
   layoutFor?(schema: TableSchema, direction: Direction): Layout;
 }
@@ -141,7 +142,11 @@ export abstract class RowDecoder {
 }
 
 /** Keys that name fields, as keys that name their columns. */
-export function columnKeys(rows: RowFormat, keys: readonly SortKey[]): SortKey[] {
-  const column = (field: string): string => rows.columnOf?.(field) ?? field;
+export function columnKeys(formats: RowFormat[], keys: readonly SortKey[]): SortKey[] {
+  const column = (field: string): string => {
+    const [name = field, rival] = new Set(formats.flatMap((rows) => rows.columnOf?.(field) ?? []));
+    if (rival !== undefined) throw failure(`The key field ${field} names two columns, ${name} and ${rival}`);
+    return name;
+  };
   return keys.map((key) => (typeof key === "string" ? column(key) : { ...key, name: column(key.name) }));
 }

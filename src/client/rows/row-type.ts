@@ -102,9 +102,8 @@ export class RowType<F extends Fields = Fields> implements RowFormat<OutputOf<F>
     ].join("\n");
   }
 
-  columnOf(key: string): string {
-    if (this.otherKey !== undefined && !Object.hasOwn(this.fields, key)) return key;
-    return this.field(key).traits.name ?? key;
+  columnOf(field: string): string | undefined {
+    return this.members.find(({ key }) => key === field)?.name;
   }
 
   layoutFor(schema: TableSchema, direction: Direction): Layout {
