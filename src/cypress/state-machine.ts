@@ -1,4 +1,4 @@
-import { assert, Code, newerFormat, YtError } from "../base/errors.js";
+import { assert, Code, failure, newerFormat, YtError } from "../base/errors.js";
 import { decodePlain, encodePlain } from "../base/plain-data.js";
 import type { Batch, MetaStore } from "../metastore/metastore.js";
 
@@ -10,6 +10,8 @@ interface Header {
   version: number;
   epoch: number;
   revision: number;
+  /** By prefix. A fault in the store can hide a record, and the chunks that it names would be collected. */
+  counts: Map<string, number>;
 }
 
 /** Keeps an index in step. It is also called for what a load or a rollback changes, and must not throw. */
@@ -84,6 +86,7 @@ export class StateMachine {
   private readonly finishers: (() => void)[] = [];
   private readonly changes: Change[] = [];
   private readonly effects: (() => void)[] = [];
+  private loadedCounts: Header["counts"] = new Map();
   private depth = 0;
   private dirty = new Map<string, unknown>();
   /** The commit that will carry `dirty`, or else the last one. */
@@ -158,10 +161,17 @@ export class StateMachine {
     }
     this.epoch = (header?.epoch ?? 0) + 1;
     this.revision = header?.revision ?? 0;
+    this.loadedCounts = header?.counts ?? this.loadedCounts;
     for (const records of this.kinds) {
       await this.store.scan(records.prefix, (key, value) => {
         records.restore(key.slice(records.prefix.length), decodePlain(value));
       });
+      const expected = this.loadedCounts.get(records.prefix) ?? 0;
+      if (records.size !== expected) {
+        throw failure(
+          `The metadata is corrupt: it has ${records.size} of its ${expected} "${records.prefix}" records; restore a backup`,
+        );
+      }
     }
     return header === undefined;
   }
@@ -211,7 +221,12 @@ export class StateMachine {
   }
 
   private header(): Header {
-    return { version: METADATA_FORMAT_VERSION, epoch: this.epoch, revision: this.revision };
+    // Kinds that this master has not defined stay in the store as they are.
+    const counts = new Map([
+      ...this.loadedCounts,
+      ...this.kinds.map(({ prefix, size }) => [prefix, size] as const),
+    ]);
+    return { version: METADATA_FORMAT_VERSION, epoch: this.epoch, revision: this.revision, counts };
   }
 
   private markDirty(key: string, value: unknown): void {

@@ -114,15 +114,20 @@ test("the chunks of an upload that a crash cut off are collected", async () => {
   expect(String(await server.api.raw("read_file", { path: "//tmp/f" }))).toBe("kept");
 });
 
-test("a flipped bit in the metadata is refused, not served", async () => {
+test("a flipped bit in a value or a key of the metadata is refused, and costs no chunk", async () => {
   const server = await ownServer().start();
   await server.api.set("//tmp/a", "a value to be found");
+  await server.api.writeFile("//tmp/f", "kept");
   await server.kill("SIGTERM");
   const file = join(server.data, "metadata.mdb");
-  writeFileSync(
-    file,
-    readFileSync(file, "latin1").replaceAll("a value to be found", "a value to be gound"),
-    "latin1",
-  );
-  expect((await failureOf(server.start())).message).toMatch(/The record "node\/.*" in .* is corrupt/);
+  const sound = readFileSync(file, "latin1");
+  for (const [before, after, reason] of [
+    ["to be found", "to be gound", /The record "node\/.*" in .* is corrupt/],
+    ["chunk_list/", "chunk_lisu/", /corrupt: it has 0 of its 1 "chunk_list\/" records/],
+  ]) {
+    // The header names each kind too, and there a tag follows, not an id.
+    writeFileSync(file, sound.replace(new RegExp(`${before}(?!\\x04)`, "g"), after), "latin1");
+    expect((await failureOf(server.start())).message).toMatch(reason);
+  }
+  expect(piecesIn([join(server.data, "chunks")])).toHaveLength(1);
 });
