@@ -193,6 +193,17 @@ describe("reduce", () => {
   });
 });
 
+test.runIf(process.platform === "linux")("a merge of a thousand streams holds few descriptors", async () => {
+  const path = await table([[{ k: 1, pad: "x".repeat(2000) }]], BY_K);
+  const reducer = shell(`read row; echo "{\\"open\\":$(ls /proc/$PPID/fd | wc -l)}"`);
+  const { rows } = await run("reduce", {
+    reducer,
+    input_table_paths: [`${path}[${Array(1000).fill("#0").join()}]`],
+    reduce_by: ["k"],
+  });
+  expect(rows[0].open).toBeLessThan(300);
+});
+
 describe("map_reduce", () => {
   const SUM = `awk -F'[=\t]' '$2 != k { if (NR > 1) print "w=" k "\tn=" n; k = $2; n = 0 } { n += $4 } END { print "w=" k "\tn=" n }'`;
   const words = range(3000).map((i) => ({ n: 1, w: `w${i % 7 === 0 ? i % 30 : 0}` }));

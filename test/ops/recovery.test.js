@@ -87,13 +87,15 @@ test.each([
   const input_table_paths = [await tableOf(server.api, [ROWS])];
   const inputFiles = chunkFiles(server);
   const id = await server.api.startOperation("map_reduce", {
-    // Each attempt gives its rows other keys, so a reducer that kept the old ones would repeat or lose rows.
-    mapper: shell(`while read -r row; do echo "{\\"key\\":$RANDOM,\${row#\\{}"; done`),
+    // A second attempt swaps the keys, so a reducer that kept its old rows would repeat some and lose others.
+    mapper: shell(
+      `tr -dc '0-9\n' | while read k; do echo "{\\"key\\":$(((k + (YT_JOB_INDEX > 1)) % 2)),\\"k\\":$k}"; done`,
+    ),
     reducer: shell(`cat; [ $YT_JOB_COOKIE = 0 ] || ${gate.wait}`),
     input_table_paths,
     output_table_paths: ["//tmp/out"],
     reduce_by: ["key"],
-    pivot_keys: [[16_000]],
+    pivot_keys: [[1]],
     map_job_count: 2,
   });
   await untilJobs(server.api, id, "completed", 3);

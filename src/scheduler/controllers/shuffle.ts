@@ -111,7 +111,7 @@ export class Shuffle {
   constructor(
     private readonly context: RunContext,
     private readonly spec: ShuffleSpec,
-    private readonly options: ShuffleOptions,
+    readonly options: ShuffleOptions,
   ) {}
 
   /** What the spec asks for, if it does. */
