@@ -18,6 +18,8 @@ export const ROWS = rowsOf(30);
 export const FILE_CONTENT = Buffer.from(randomBytes(1, 500));
 export const ERASURE_CODECS = ["reed_solomon_6_3", "lrc_12_2_2"];
 
+const CENTURY_MS = 100 * 365 * 86_400_000;
+
 export async function writeSampleData(api) {
   const attributes = { name: "team", resource_limits: { node_count: 100 } };
   await api.call("create", { type: "account", attributes });
@@ -34,6 +36,8 @@ export async function writeSampleData(api) {
   for (const erasure_codec of ERASURE_CODECS) {
     await api.writeFile(`//home/team/${erasure_codec}`, FILE_CONTENT, { erasure_codec });
   }
+  // The operation must still be known whenever the fixture is opened.
+  await api.set("//sys/operations/@retention_time", CENTURY_MS);
   const { id } = await api.run("sort", {
     input_table_paths: ["//home/team/codecs"],
     output_table_path: "//home/team/sorted",
