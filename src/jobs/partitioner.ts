@@ -19,6 +19,7 @@ export class Partitioner {
   private readonly starts: number[];
   private readonly rowCounts: number[];
   private readonly sizes: number[];
+  private acceptedRows = 0;
   private draining: Promise<void> = Promise.resolve();
 
   constructor(
@@ -65,7 +66,7 @@ export class Partitioner {
       row = kernel.call.dealRows(row, end, key)
     ) {
       const partition = kernel.call.stoppedPartition();
-      if (partition < 0) throw kernel.keyError(run, this.rowsBetween(start, row), this.tables);
+      if (partition < 0) throw this.keyError(run, this.rowsBetween(start, row));
       if (this.flush(partition)) continue;
       // The row is larger than a buffer, and is a block by itself.
       const next = rowEnd(kernel.memory.view, row);
@@ -73,6 +74,7 @@ export class Partitioner {
       row = next;
     }
     kernel.top = top;
+    this.acceptedRows += run.rowCount;
   }
 
   drain(): Promise<void> {
@@ -88,6 +90,13 @@ export class Partitioner {
     if (chunk.uncompressedSize === 0) return { chunks: [] };
     const chunks = [await chunk.finish("rows", this.names.names, chunk.uncompressedSize)];
     return { chunks, partitions: { rowCounts, sizes } };
+  }
+
+  /** The rows of a command are of no table, and are counted from its first. */
+  private keyError(run: RowRun, rowInRun: number): Error {
+    if ("tableIndex" in run) return this.kernel.keyError(run, rowInRun, this.tables);
+    const counted = { ...run, tableIndex: 0, rangeIndex: 0, rowIndex: this.acceptedRows };
+    return this.kernel.keyError(counted, rowInRun, [{ path: "intermediate data" }]);
   }
 
   private bufferOf(partition: number): number {

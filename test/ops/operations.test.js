@@ -275,6 +275,19 @@ describe("map_reduce", () => {
     },
   );
 
+  test("names the row whose key has no order", async () => {
+    const path = await table([keys(1), keys(2, { a: 1 })]);
+    for (const [mapper, place] of [
+      [undefined, path],
+      [shell("cat"), "intermediate data"],
+    ]) {
+      const error = await failureOf(
+        run("map_reduce", { mapper, reducer: shell("cat"), reduce_by: ["k"], input_table_paths: [path] }),
+      );
+      expect(error.message).toContain(`${place}, row 2, column "k"`);
+    }
+  });
+
   test("fails on a combiner that breaks the order", async () => {
     const spec = {
       reducer: shell("cat"),
