@@ -1,7 +1,6 @@
 package compat
 
 import (
-	"context"
 	"errors"
 	"fmt"
 	"reflect"
@@ -63,20 +62,6 @@ func init() {
 	mapreduce.Register(&failingJob{})
 }
 
-func countsIn(ctx context.Context, t *testing.T, client yt.Client, path ypath.Path) (rows []wordCount) {
-	t.Helper()
-	reader, err := client.ReadTable(ctx, path, nil)
-	must(t, err)
-	defer reader.Close()
-	for reader.Next() {
-		var row wordCount
-		must(t, reader.Scan(&row))
-		rows = append(rows, row)
-	}
-	must(t, reader.Err())
-	return rows
-}
-
 func TestOperations(t *testing.T) {
 	ctx, client, home := setUp(t)
 	mr := mapreduce.New(client)
@@ -117,7 +102,7 @@ func TestOperations(t *testing.T) {
 	run(mr.MapCombineReduce(split, &addJob{}, &addJob{}, spec.MapReduce().AddInput(lines).AddOutput(shuffled).ReduceByColumns("word")))
 	run(mr.Merge(spec.Merge().AddInput(reduced).AddInput(shuffled).SetOutput(words)))
 	expected := []wordCount{{"sea", 2}, {"the", 4}, {"whale", 2}}
-	if rows := countsIn(ctx, t, client, words); !reflect.DeepEqual(rows, append(expected, expected...)) {
+	if rows := selectedRows[wordCount](t, ctx, client, words); !reflect.DeepEqual(rows, append(expected, expected...)) {
 		t.Errorf("got %v, want %v twice", rows, expected)
 	}
 
