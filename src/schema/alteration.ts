@@ -10,7 +10,7 @@ import {
   sameSchema,
   type TableSchema,
 } from "./table-schema.js";
-import { isNullable, isPlain } from "./types.js";
+import { hasNamedMembers, isNullable, isPlain } from "./types.js";
 
 function columnObstacle(from: Column | undefined, to: Column, wasStrict: boolean): string | undefined {
   const place = `column ${quote(to.name)}`;
@@ -50,8 +50,12 @@ function obstacleOfRows(from: TableSchema, to: TableSchema): string | undefined 
     return 'columns cannot change while "strict" is turned off';
   }
   const names = new Set(to.columns.map(({ name }) => name));
-  const removed = from.strict && from.columns.find(({ name }) => !names.has(name));
-  if (removed) return `column ${quote(removed.name)} cannot be removed from a strict schema`;
+  for (const { name, type } of from.columns) {
+    if (names.has(name)) continue;
+    if (from.strict) return `column ${quote(name)} cannot be removed from a strict schema`;
+    if (hasNamedMembers(type))
+      return `column ${quote(name)} cannot be removed: only its type has the names of its members`;
+  }
   const old = new Map(from.columns.map((column) => [column.name, column]));
   const obstacles = to.columns.map((column) => columnObstacle(old.get(column.name), column, from.strict));
   return keyObstacle(from, to) ?? obstacles.find((obstacle) => obstacle !== undefined);

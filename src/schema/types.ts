@@ -108,6 +108,13 @@ export function isComposite(type: LogicalType): boolean {
   return kind !== "primitive" && kind !== "decimal";
 }
 
+/** Members are stored by position, so without such a type its values read differently. */
+export function hasNamedMembers(type: LogicalType): boolean {
+  if ("item" in type) return hasNamedMembers(type.item);
+  if ("elements" in type) return type.elements.some(hasNamedMembers);
+  return type.kind === "dict" ? [type.key, type.value].some(hasNamedMembers) : "members" in type;
+}
+
 /** Whether a column holds values of this primitive, optional or not. */
 export function isPlain(type: LogicalType, name: PrimitiveName): boolean {
   const value = nonNullType(type);

@@ -168,6 +168,18 @@ test.each([
   expect(alterationObstacle(brief(from), brief(to), false)).toBeUndefined();
 });
 
+test.each([
+  [members("struct", "x:int8"), false],
+  [list(optional(members("variant", "x:int8"))), false],
+  [`{type_name=dict; key=utf8; value=${elements("tuple", members("struct", "x:int8"))}}`, false],
+  [list(elements("variant", "int8")), true],
+])("a column of %s can leave a schema that is not strict: %s", (type, allowed) => {
+  const [from, to] = [`[{name=a; type_v3=${type}}]`, "[]"].map((text) => schemaOf(`<strict=%false>${text}`));
+  expect(alterationObstacle(from, to, true)).toEqual(
+    allowed ? undefined : expect.stringContaining("the names of its members"),
+  );
+});
+
 test("a key column never changes to any", () => {
   const untyped = schemaOf("[{name=a; type=any; sort_order=ascending}]");
   expect(alterationObstacle(brief("a+"), untyped, false)).toContain("cannot change to type any");
