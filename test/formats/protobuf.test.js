@@ -112,6 +112,20 @@ test("fields that the table lacks, and columns that the message lacks, are left 
   expect(decodeRows(format, sized([8, 1]))).toEqual([new Map()]);
 });
 
+test("a oneof that the table lacks is never dropped", () => {
+  const oneof = "{name=o;proto_type=oneof;fields=[{name=x;field_number=2;proto_type=int64}]}";
+  expect(() => decodeRows(describedBy(oneof), sized([16, 1]))).toThrow('oneof "o" needs its column');
+  const nested = fieldA("structured_message", `fields=[${oneof}]`);
+  const options = { schema: column("{type_name=struct;members=[]}") };
+  expect(decodeRows(nested, sized([10, 0]), options)).toEqual(rowsOf("{a=[]}"));
+  expect(() => decodeRows(nested, sized([10, 2, 16, 1]), options)).toThrow("the field with the number 2");
+});
+
+test("a double beyond the range of float does not become an infinity", () => {
+  expect(() => encode(fieldA("float"), "{a=1e39}")).toThrow('column "a": 1e+39 does not fit float');
+  expect(encode(fieldA("float"), "{a=%inf}")).toEqual(sized([13, 0, 0, 0x80, 0x7f]));
+});
+
 test("an unknown name of an enumeration is an error unless it is to be skipped", () => {
   expect(() => encode(fieldA("enum_string", "enumeration_name=E"), "{a=B}")).toThrow(
     'column "a": the enumeration has no value "B"',
@@ -145,7 +159,7 @@ test("proto3 packs by default, and a oneof outside SERIALIZATION_YT is separate 
 });
 
 test.each([
-  [[16, 1], "byte 5: the format describes no field with the number 2"],
+  [[16, 1], "byte 5: no column or member has the field with the number 2"],
   [[13, 0, 0, 0, 0], 'expected wire type 0 for field "a", found 5'],
   [[8, 1, 8, 2], "has a second value"],
   [[8, 128], "expected the rest of a number"],

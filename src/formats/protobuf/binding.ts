@@ -28,7 +28,7 @@ export interface BoundField extends ProtoField {
 export interface BoundMessage {
   /** For a struct or variant, by the position of the member; `field` is missing if the message lacks it. */
   members: { name: ByteString; isNullable: boolean; field?: BoundField }[];
-  /** The numbers of the fields that the type lacks. As in YTsaurus they are dropped, so that messages can evolve. */
+  /** The numbers of the fields that the type lacks. As in YTsaurus they are dropped, unless in a oneof that it lacks whole. */
   ignored: number[];
 }
 
@@ -53,7 +53,8 @@ function bindMembers(fields: ProtoField[], members: Member[]): BoundMessage {
     unused.delete(name);
     return { name, isNullable: isNullable(type), field: field && bindField(field, type) };
   });
-  return { members: bound, ignored: [...unused.values()].flatMap(numbersOf) };
+  const dropped = [...unused.values()].filter(({ type }) => type !== "oneof");
+  return { members: bound, ignored: dropped.map(({ number }) => number) };
 }
 
 function bindValue(field: ProtoField, type: LogicalType): BoundMessage {
@@ -135,7 +136,8 @@ function bindRow(row: ProtoField[], { schema }: TableInfo): BoundMessage {
           field: { ...field, optional: true, physical: "any", message: inner },
         });
       } else if (!types.has(name) && (repeated || type === "structured_message" || type === "oneof")) {
-        message.ignored.push(...numbersOf(field));
+        if (type === "oneof") throw failure(`oneof ${quote(name)} needs its column in the table's schema`);
+        message.ignored.push(field.number);
       } else
         message.members.push({ name, isNullable: true, field: bindField(field, types.get(name) ?? UNTYPED) });
     }

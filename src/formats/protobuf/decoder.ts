@@ -75,7 +75,7 @@ type Route = (input: MessageScanner) => void;
 function scan(input: MessageScanner, routes: Map<number, Route>): void {
   while (input.nextField()) {
     const route = routes.get(input.fieldNumber);
-    if (!route) throw input.error(`the format describes no field with the number ${input.fieldNumber}`);
+    if (!route) throw input.error(`no column or member has the field with the number ${input.fieldNumber}`);
     input.takeValue(input.wire);
     route(input);
   }

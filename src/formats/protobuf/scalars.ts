@@ -114,6 +114,8 @@ function tokenWriter(field: BoundField, out: ByteSink): (cursor: ValueCursor) =>
         cursor.check(Token.Double);
         if (field.type === "double") out.double(cursor.double);
         else {
+          if (Number.isFinite(cursor.double) && !Number.isFinite(Math.fround(cursor.double)))
+            throw cursor.error(`${cursor.double} does not fit float`);
           out.uint32(0);
           out.view.setFloat32(out.length - 4, cursor.double, true);
         }
