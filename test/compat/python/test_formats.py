@@ -9,6 +9,8 @@ from pathlib import Path
 import pytest
 import yt.type_info as ti
 import yt.wrapper as yt
+from cypress_support import refused
+from format_jobs import join_values
 from yt import yson
 from yt.wrapper.driver import make_request
 from yt.wrapper.schema import TableSchema
@@ -171,10 +173,26 @@ def test_an_error_that_quotes_broken_utf8_is_understood(raw_client, home):
     assert refusal.value.find_matching_error(predicate=lambda error: error.attributes.get("offset") == 5)
 
 
+def test_a_compressed_row_over_the_limit_leaves_the_table_as_it_was(raw_client, home):
+    path = f"{home}/t"
+    write_raw(raw_client, path, b"a=kept\n", "dsv")
+    data = b"a=1\na=" + b"x" * 2**23 + b"\n"
+    with refused(308, f"{path}, row 1"):
+        raw_client.write_table(path, data, format="dsv", raw=True, table_writer={"max_row_weight": 1024})
+    assert read_json(raw_client, path) == [{"a": "kept"}]
+
+
+MESSAGE = (
+    "{columns=[{name=key;field_number=1;proto_type=string};{name=value;field_number=2;proto_type=string}]}"
+)
+
+
 @pytest.mark.once
 @pytest.mark.parametrize(
     "format",
     [
+        f"<tables=[{MESSAGE};{MESSAGE}]>protobuf",
+        "<enable_table_index=%true;key_column_names=[key]>yamred_dsv",
         "json",
         "<enable_table_index=%true>dsv",
         "<enable_table_index=%true;columns=[key;value]>schemaful_dsv",
@@ -187,6 +205,40 @@ def test_a_job_switches_tables(client, home, format):
         client.write_table(f"{home}/in{i}", rows)
     client.run_map("cat", [f"{home}/in0", f"{home}/in1"], [f"{home}/out0", f"{home}/out1"], format=format)
     assert [read_json(client, f"{home}/out{i}") for i in range(2)] == tables
+
+
+KEYED = [{"key": "a", "value": "1"}, {"key": "a", "value": ""}, {"key": "b", "value": "é"}]
+TEXT_FORMATS = [
+    yt.DsvFormat,
+    lambda: yt.SchemafulDsvFormat(columns=["key", "value"]),
+    yt.YamrFormat,
+    lambda: yt.YamredDsvFormat(key_column_names=["key"]),
+]
+
+
+@pytest.fixture
+def keyed(client, home):
+    client.write_table(f"<sorted_by=[key]>{home}/keyed", KEYED, format="json")
+    return f"{home}/keyed"
+
+
+@pytest.mark.parametrize("format", TEXT_FORMATS)
+@pytest.mark.parametrize("parallel", [False, True])
+def test_formats_without_indexes_are_read_with_retries(client, home, keyed, format, parallel):
+    rows = list(client.read_table(f"{keyed}[#1:]", format=format(), enable_read_parallel=parallel))
+    client.write_table(f"{home}/copy", rows, format=format())
+    assert read_json(client, f"{home}/copy") == KEYED[1:]
+
+
+def test_several_ranges_of_dsv_are_read_without_retries(client, keyed):
+    client.config["read_retries"]["enable"] = False
+    assert list(client.read_table(f"{keyed}[b,#0]", format=yt.DsvFormat())) == [KEYED[2], KEYED[0]]
+
+
+@pytest.mark.once
+def test_a_function_reducer_groups_dsv_without_key_switches(client, home, keyed):
+    client.run_reduce(join_values, keyed, f"{home}/out", reduce_by=["key"], format=yt.DsvFormat())
+    assert read_json(client, f"{home}/out") == [{"key": "a", "value": "1+"}, {"key": "b", "value": "é"}]
 
 
 @pytest.mark.once
