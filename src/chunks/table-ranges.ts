@@ -1,5 +1,6 @@
 import { toText } from "../base/bytes.js";
-import { failure } from "../base/errors.js";
+import { failure, YtError } from "../base/errors.js";
+import { encodeKey } from "../rows/keys.js";
 import { keyColumnsOf, type TableSchema } from "../schema/table-schema.js";
 import { physicalType } from "../schema/types.js";
 import type { KeyPosition, ReadRange } from "../ypath/ranges.js";
@@ -17,6 +18,9 @@ export interface TableSelection {
   chunks: ChunkRef[];
   ranges: ReadRange[];
 }
+
+/** Ranges may overlap, so a short path could otherwise select every chunk any number of times. */
+const EXTRA_SLICES_MAX = 1_000_000;
 
 /** An integer in a limit takes the type of its column, where it fits. */
 function fitToColumn(value: Yson, schema: TableSchema, index: number): Yson {
@@ -40,7 +44,13 @@ export async function sliceTable(
   const locate = async (place: KeyPosition | undefined, fallback: number): Promise<number> => {
     if (!place) return fallback;
     if (key.length === 0) throw failure(`${toText(path)} is not sorted, so it cannot be read by key`);
-    return sorted.locate({ ...place, prefix: place.prefix.map((value, i) => fitToColumn(value, schema, i)) });
+    const prefix = place.prefix.map((value, i) => fitToColumn(value, schema, i));
+    try {
+      encodeKey(prefix, key.slice(0, prefix.length));
+    } catch (error) {
+      throw YtError.from(error).at(`${toText(path)}, key limit`, { path: toText(path) });
+    }
+    return sorted.locate({ ...place, prefix });
   };
 
   const slices: Slice[] = [];
@@ -55,6 +65,11 @@ export async function sliceTable(
     const lastChunkEnd = chunkStart(upper.chunkIndex ?? table.chunks.length);
     const to = Math.min(upper.rowIndex ?? rowCount, lastChunkEnd, await locate(upper.key, rowCount));
     for (const slice of sorted.rows.cut(from, to)) slices.push({ ...slice, tableIndex, rangeIndex });
+    if (slices.length > table.chunks.length + EXTRA_SLICES_MAX) {
+      throw failure(
+        `${toText(path)}: the ranges select over ${EXTRA_SLICES_MAX} pieces of chunks; read fewer at a time`,
+      );
+    }
   }
   return slices;
 }

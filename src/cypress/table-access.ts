@@ -5,17 +5,25 @@ import type { TableSource } from "../chunks/slices.js";
 import type { TableSelection } from "../chunks/table-ranges.js";
 import { compileComputedColumns } from "../schema/computed-columns.js";
 import type { Column, SchemaMode, TableSchema } from "../schema/table-schema.js";
+import { checkName, reservedName } from "../schema/validation.js";
 import { rangesOf, tableRangeAttributes } from "../ypath/ranges.js";
 import type { PathWith } from "../ypath/rich-path.js";
-import { dictionaryOf, listOf, optional, refused, string } from "../yson/shape.js";
+import { dictionaryOf, listOf, mapped, optional, refused, string } from "../yson/shape.js";
 import type { Master } from "./master.js";
 import type { Node } from "./node.js";
 import { dataOf, schemaOf } from "./system-attributes.js";
 
+/** The visible schema becomes that of an operation's output, so its names obey the rules of a schema. */
+const newColumnName = mapped(string, (name) => {
+  checkName(name, "column");
+  if (name.startsWith("$")) throw reservedName();
+  return name;
+});
+
 export const readPathAttributes = {
   ...tableRangeAttributes,
-  columns: optional(listOf(string)),
-  rename_columns: optional(dictionaryOf(string)),
+  columns: optional(mapped(listOf(string), (names) => [...new Set(names)])),
+  rename_columns: optional(dictionaryOf(newColumnName)),
   cluster: refused(),
   input_query: refused(),
   timestamp: refused(),

@@ -32,7 +32,7 @@ const SYSTEM_COLUMNS = new Map<string, { type: PrimitiveName; isSorted: boolean 
   ["$cumulative_data_weight", { type: "int64", isSorted: false }],
 ]);
 
-function checkName(name: ByteString, noun: string): void {
+export function checkName(name: ByteString, noun: string): void {
   if (name === "") throw failure(`a ${noun} name is empty`);
   if (name.length > COLUMN_NAME_BYTES_MAX) {
     throw failure(`${noun} name ${quote(name)} is over the limit of ${COLUMN_NAME_BYTES_MAX} bytes`);
@@ -100,9 +100,13 @@ function checkAggregate(aggregate: ByteString, type: LogicalType): void {
   }
 }
 
+export function reservedName(): YtError {
+  return failure('names that start with "$" are reserved');
+}
+
 function checkSystemColumn({ name, type, sortOrder }: Column, isSorted: boolean): void {
   const rule = SYSTEM_COLUMNS.get(name);
-  if (!rule) throw failure('names that start with "$" are reserved');
+  if (!rule) throw reservedName();
   if (rule.isSorted !== isSorted || sortOrder || !isPlain(type, rule.type)) {
     throw failure(`it must be a non-key ${rule.type} of ${rule.isSorted ? "a sorted" : "an unsorted"} table`);
   }

@@ -1,7 +1,7 @@
 // Rich YPath:  [<attributes>] path [{column, ...}] [[range, ...]]
 import { type ByteString, bytesOf, quote, toBuffer } from "../base/bytes.js";
-import { YtError } from "../base/errors.js";
-import { YSON_DEPTH_MAX } from "../base/limits.js";
+import { failure, YtError } from "../base/errors.js";
+import { MiB, YSON_DEPTH_MAX } from "../base/limits.js";
 import { END_OF_INPUT } from "../base/scanner.js";
 import { attributesOf, mapOf, withAttributes, type Yson, type YsonMap } from "../yson/node.js";
 import { YsonReader } from "../yson/reader.js";
@@ -16,9 +16,13 @@ export interface RichPath {
   attributes: YsonMap;
 }
 
+/** In a request a path counts as one value, yet two bytes of it can spell a range of several maps. */
+const TEXT_BYTES_MAX = MiB;
+
 class RichPathParser extends YsonReader {
   constructor(text: ByteString) {
     super(YSON_DEPTH_MAX, "syntax");
+    if (text.length > TEXT_BYTES_MAX) throw failure(`it is over the limit of ${TEXT_BYTES_MAX} bytes`);
     this.reset(bytesOf(toBuffer(text)), 0, text.length);
   }
 

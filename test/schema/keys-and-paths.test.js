@@ -1,12 +1,13 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
+import { sliceTable } from "../../dist/chunks/table-ranges.js";
 import { encodeKey, KeyEncoder } from "../../dist/rows/keys.js";
 import { NameTable } from "../../dist/rows/name-table.js";
 import { tableRangeAttributes } from "../../dist/ypath/ranges.js";
 import { parseRichPath, pathWith, richPathToYson } from "../../dist/ypath/rich-path.js";
 import { mapOf } from "../../dist/yson/node.js";
 import { ysonText } from "../../dist/yson/tree.js";
-import { compareRows, runOf, yson } from "./support.js";
+import { compareRows, runOf, schemaOf, yson } from "./support.js";
 
 const strings = fc.string({ unit: fc.constantFrom(...'\0\x01\x02a\xff,:]})"\\'), maxLength: 3 });
 const scalars = fc.oneof(
@@ -83,4 +84,18 @@ test.each([
   ["<lower_limit={tablet_index=0}>//t", "does not support"],
 ])("%s is refused", (path, message) => {
   expect(() => pathWith(tableRangeAttributes).read(path)).toThrow(message);
+});
+
+test("a path with megabytes of selectors is refused before it is parsed", () => {
+  expect(() => parseRichPath(`//t[${":,".repeat(20_000_000)}]`)).toThrow("over the limit of 1048576 bytes");
+});
+
+test("overlapping ranges cannot multiply the chunks of a table without end", async () => {
+  const chunks = Array.from({ length: 2000 }, () => ({ rowCount: 1, dataWeight: 1, uncompressedSize: 1 }));
+  const select = (rangeCount) => {
+    const ranges = Array.from({ length: rangeCount }, () => ({ lower: {}, upper: {} }));
+    return sliceTable(undefined, { path: "//t", schema: schemaOf("[]"), chunks, ranges }, 0);
+  };
+  expect(await select(3)).toHaveLength(6000);
+  await expect(select(100_000)).rejects.toThrow("//t: the ranges select over 1000000 pieces");
 });

@@ -42,9 +42,8 @@ function columnsOf(
   const fromSchema = schema.columns.filter(({ expression }) => !isInput || expression === undefined);
   const columns = dsv.columns ?? selected ?? fromSchema.map(({ name }) => name);
   if (columns.length > 0) return [...columns];
-  throw invalidFormat(
-    `schemaful_dsv needs "columns", because ${toText(path)} has no schema to take them from`,
-  );
+  const reason = selected ? "is read with none selected" : "has no schema to take them from";
+  throw invalidFormat(`schemaful_dsv needs "columns", because ${toText(path)} ${reason}`);
 }
 
 class SchemafulDsvDecoder extends RowDecoder<FieldScanner> {

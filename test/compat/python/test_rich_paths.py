@@ -1,6 +1,6 @@
 import pytest
 from cypress_support import refused
-from tables_support import read_yson, with_usable_format
+from tables_support import read_bytes, read_yson, with_usable_format
 from yt.wrapper import TablePath
 
 ROWS = [{"a": a, "b": b, "v": f"{a}{b}"} for a in range(4) for b in "xyz"]
@@ -52,6 +52,21 @@ def test_columns_are_renamed_and_then_selected(client, path):
     assert list(client.read_table(swapped)) == [{"b": 3}]
     with refused(310):
         list(client.read_table(TablePath(path, rename_columns={"a": "b"})))
+
+
+def test_a_new_name_obeys_the_rules_of_a_schema(client, path):
+    for name, reason in [("", "is empty"), ("$row_index", "reserved"), ("n" * 257, "over the limit")]:
+        with refused(text=reason):
+            read_yson(client, TablePath(path, rename_columns={"v": name}))
+
+
+def test_a_key_limit_without_an_order_names_its_table(client, path):
+    with refused(303, f"{path}, key limit"):
+        read_yson(client, TablePath(path, lower_key=[{"x": 1}]))
+
+
+def test_a_column_selected_twice_is_read_once(client, path):
+    assert read_bytes(client, f"{path}{{v,a,v}}[#0]", "schemaful_dsv") == b"0x\t0\n"
 
 
 def test_sorted_by_and_append(client, path):
