@@ -106,6 +106,8 @@ async function interruptibly(work: (signal: AbortSignal) => Promise<unknown>): P
     await new Promise((flushed) => process.stdout.write("", flushed));
     stop.signal.throwIfAborted();
   } catch (error) {
+    // Or we would stay until whoever writes to us has finished.
+    process.stdin.destroy();
     if (!process.exitCode) throw stop.signal.reason ?? error;
   }
 }

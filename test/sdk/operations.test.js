@@ -169,6 +169,14 @@ test("merge, erase, and the order of the layers of a spec", async () => {
   expect(await textsOf(output)).toEqual(["d", "d"]);
 });
 
+test("a misspelt key of a spec is reported", async () => {
+  const lines = [];
+  await shared
+    .connect({ log: (_, line) => lines.push(line) })
+    .merge({ input: items, output: newPath(), spec: { job_cuont: 2 } });
+  expect(lines).toEqual([expect.stringContaining('ignores {"job_cuont"=2;}')]);
+});
+
 test("waiting draws a progress bar, and wipes it", async () => {
   const write = vi.spyOn(process.stderr, "write").mockReturnValue(true);
   onTestFinished(() => write.mockRestore());

@@ -6,7 +6,7 @@ import { plainRows, protobufRows, rowType, t, yamrRows, ypath } from "../../dist
 import { double, uint64 } from "../../dist/client/yson.js";
 import { failureOf } from "../support/fixture.js";
 import { name, SCALARS, typedRows, ysonValue } from "./arbitraries.js";
-import { newPath, useClient } from "./support.js";
+import { newPath, shell, useClient } from "./support.js";
 
 const shared = useClient();
 const Item = rowType({ id: t.int.key(), text: t.utf8 });
@@ -119,6 +119,7 @@ describe("other rows", () => {
     const rows = fc.sample(fc.array(fc.tuple(name, ysonValue)).map(Object.fromEntries), 200);
     assert.deepEqual(await roundTrip(undefined, rows), rows);
     expect(await roundTrip(plainRows, [{ a: uint64(1), b: double(2) }])).toEqual([{ a: 1, b: 2 }]);
+    await expect(roundTrip(undefined, { a: 1 })).rejects.toThrow("iterable of rows, got an object");
     await expect(roundTrip(undefined, [{}, [1]])).rejects.toThrow("row 1: expected an object");
   });
 
@@ -227,6 +228,19 @@ describe("readers and writers", () => {
     }
     await expect(table.write([...items(300), ...items(300)])).rejects.toMatchObject({ code: 301 });
     expect(await table.rowCount()).toBe(1);
+  });
+
+  test("a writer that is forgotten gives up its lock", async () => {
+    const path = newPath();
+    const program = `import { createClient } from "tsaurus";
+      const client = createClient();
+      await client.createTable("${path}");
+      await (async () => (await client.tableWriter("${path}")).write({ a: 1 }))();
+      while ((await client.list("//sys/transactions", { attributes: ["title"] })).some((one) => one.attributes.title === "Writing ${path}")) gc();`;
+    const { code } = await shell(`node --expose-gc --input-type=module -e '${program}'`, {
+      YT_PROXY: shared.server.url,
+    });
+    expect([code, await shared.client.get(`${path}/@row_count`)]).toEqual([0, 0]);
   });
 
   test("a table is copied through a reader, and emptied by writing nothing", async () => {

@@ -61,6 +61,11 @@ describe("yson", () => {
     expect(stringify(map)).toBe('{"__proto__"={"polluted"=1;};"\\xFF"=2;}');
   });
 
+  test("keys that look alike stay apart", () => {
+    const map = Object.fromEntries(["", "abc", "axc", "aéc", "aÃ©c", "ab"].map((key, i) => [key, i]));
+    expect(parse(encode([map, map]))).toEqual([map, map]);
+  });
+
   const circular = {};
   circular.self = circular;
   test.each([

@@ -6,6 +6,7 @@ import { type BoundTable, bindTable, type Encode, type RowFormat, rowEncoder } f
 import { untypedRows } from "../rows/untyped.js";
 import {
   attributesOf,
+  describeValue,
   withAttributes,
   withoutAttributes,
   type YsonInput,
@@ -73,6 +74,13 @@ export class TableWriter<In> extends Upload {
   /** Faster than `write` for each: it waits once a block, not once a row. */
   async writeAll(rows: Rows<In>): Promise<void> {
     try {
+      if (
+        typeof rows !== "object" ||
+        rows === null ||
+        !(Symbol.iterator in rows || Symbol.asyncIterator in rows)
+      ) {
+        throw failure(`Expected an array or another iterable of rows, got ${describeValue(rows)}`);
+      }
       if (Symbol.asyncIterator in rows) {
         if ("batches" in rows && typeof rows.batches === "function")
           for await (const batch of rows.batches()) await this.writeAll(batch);

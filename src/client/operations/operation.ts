@@ -4,6 +4,7 @@ import { ClusterError, errorFromYson } from "../errors.js";
 import { pause } from "../http/driver.js";
 import { ByteReader, download } from "../io/files.js";
 import { ProgressLine } from "../progress.js";
+import { stringify } from "../values/emit.js";
 import { double, type YsonInputMap, type YsonMap, type YsonValue } from "../values/value.js";
 import type { JobInfo, ListJobsOptions, OperationInfo, OperationParameters, OperationState } from "./info.js";
 
@@ -78,13 +79,21 @@ export class Operation {
   }: WaitOptions = {}): Promise<this> {
     const line = new ProgressLine(progress);
     const start = Date.now();
+    let hasWarned = false;
     try {
       for (;;) {
         const info = await this.get({
-          attributes: ["id", "type", "state", "brief_progress", "result"],
+          attributes: ["id", "type", "state", "brief_progress", "result", "unrecognized_spec"],
           signal,
         });
         onProgress?.(info);
+        if (!hasWarned && Object.keys(info.unrecognized_spec ?? {}).length > 0) {
+          hasWarned = true;
+          this.#context.config.log(
+            "error",
+            `Operation ${this.id} ignores ${stringify(info.unrecognized_spec ?? {})}`,
+          );
+        }
         if (info.state === "completed") return this;
         if (FINAL_STATES.includes(info.state)) throw await this.#failure(info);
         const { total = 0, completed = 0, running = 0, failed = 0 } = info.brief_progress?.jobs ?? {};

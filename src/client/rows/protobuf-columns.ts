@@ -99,7 +99,7 @@ function columnOf(field: Field, enumerations: Map<string, YsonInputMap>, around:
   const isRequired = field.repeated
     ? !prefers("OPTIONAL_LIST", "REQUIRED_LIST")
     : field.required && item !== t.requiredYson;
-  const type = field.repeated ? t.list(item) : item;
+  const type = field.repeated ? t.list(item === t.requiredYson ? t.yson : item) : item;
   return { name, type: isRequired ? type : optionalOf(type), config };
 }
 

@@ -86,7 +86,7 @@ export const t = {
   interval64: scalar<bigint, bigint | number>("interval64"),
   /** Any value, null included. As a column it is always optional. */
   yson: new Type<YsonValue, YsonInput | undefined>({ kind: "optional", item: scalar("yson") }),
-  /** The same, not optional, for use inside a composite type. */
+  /** What `t.yson` is the optional of. A table takes it only inside an optional. */
   requiredYson: scalar<YsonValue, YsonInput>("yson"),
   null: scalar<null, null | undefined>("null"),
   void: scalar<null, null | undefined>("void"),

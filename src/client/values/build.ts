@@ -12,11 +12,16 @@ import { Attributed, Double, narrowed, setKey, Uint64, type YsonMap, type YsonVa
 
 const TWO_32 = 2 ** 32;
 
+interface OpenCollection {
+  items: YsonValue[] | YsonMap;
+  key: string;
+  attributes: YsonMap | undefined;
+}
+
 /** Turns YSON events into JavaScript values. When `exact`, writing a value back gives the same types. */
 export class ValueBuilder implements YsonConsumer {
   result: YsonValue = null;
-  private readonly open: { items: YsonValue[] | YsonMap; key: string; attributes: YsonMap | undefined }[] =
-    [];
+  private readonly open: OpenCollection[] = [];
   private attributes: YsonMap | undefined;
 
   constructor(private readonly exact: boolean) {}
@@ -72,7 +77,7 @@ export class ValueBuilder implements YsonConsumer {
   }
 
   private end(): YsonValue {
-    const [top] = this.open.splice(-1);
+    const top = this.open.pop() as OpenCollection;
     this.attributes = top.attributes;
     return top.items;
   }

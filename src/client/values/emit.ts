@@ -28,28 +28,41 @@ export class Misfit extends Error {
 }
 
 export const LONE_SURROGATE = "the string has a lone surrogate, which UTF-8 cannot hold";
+/** An error names a field down to this depth; the way round a circle would fill a screen. */
+const NAMED_DEPTH_MAX = 8;
 const scratch = new ByteSink();
 
-function emitPairs(pairs: Iterable<[unknown, unknown]>, out: YsonConsumer, depth: number): void {
-  for (const [key, value] of pairs) {
-    if (value === undefined) continue;
-    scratch.length = 0;
-    if (typeof key !== "string" || !appendKey(scratch, key)) {
-      throw new Misfit(`${describeValue(key)} cannot be a key`);
-    }
-    out.key(scratch, 0, scratch.length);
-    try {
-      emitValue(value, out, depth + 1);
-    } catch (error) {
-      if (error instanceof Misfit && depth < 8) error.field = error.field ? `${key}.${error.field}` : key;
-      throw error;
-    }
+function emitPair(key: unknown, value: unknown, out: YsonConsumer, depth: number): void {
+  if (value === undefined) return;
+  scratch.length = 0;
+  if (typeof key !== "string" || !appendKey(scratch, key))
+    throw new Misfit(`${describeValue(key)} cannot be a key`);
+  out.key(scratch, 0, scratch.length);
+  try {
+    emitValue(value, out, depth + 1);
+  } catch (error) {
+    if (error instanceof Misfit && depth < NAMED_DEPTH_MAX)
+      error.field = error.field ? `${key}.${error.field}` : key;
+    throw error;
   }
+}
+
+function emitPairs(map: object, out: YsonConsumer, depth: number): void {
+  if (map instanceof Map) for (const [key, value] of map) emitPair(key, value, out, depth);
+  else for (const key of Object.keys(map)) emitPair(key, (map as Record<string, unknown>)[key], out, depth);
+}
+
+function emitMap(map: object, out: YsonConsumer, depth: number): void {
+  out.beginMap();
+  emitPairs(map, out, depth);
+  out.endMap();
 }
 
 function emitObject(value: object, out: YsonConsumer, depth: number): void {
   if (depth >= YSON_DEPTH_MAX) throw new Misfit(`nesting is deeper than ${YSON_DEPTH_MAX}, or circular`);
-  if (Array.isArray(value)) {
+  // Rows are plain objects, so those come first.
+  if (Object.getPrototypeOf(value) === Object.prototype && !("toYson" in value)) emitMap(value, out, depth);
+  else if (Array.isArray(value)) {
     out.beginList();
     for (const item of value) {
       out.item();
@@ -63,15 +76,13 @@ function emitObject(value: object, out: YsonConsumer, depth: number): void {
   else if (value instanceof Attributed) {
     if (value.value instanceof Attributed) throw new Misfit("a value has attributes twice");
     out.beginAttributes();
-    emitPairs(Object.entries(value.attributes), out, depth);
+    emitPairs(value.attributes, out, depth);
     out.endAttributes();
     emitValue(value.value, out, depth + 1);
   } else if ("toYson" in value && typeof value.toYson === "function")
     emitValue(value.toYson(), out, depth + 1);
   else if (value instanceof Map || isMap(value) || !(Symbol.toStringTag in value || value instanceof Date)) {
-    out.beginMap();
-    emitPairs(value instanceof Map ? value : Object.entries(value), out, depth);
-    out.endMap();
+    emitMap(value, out, depth);
   } else throw new Misfit(`YSON cannot hold ${describeValue(value)}`);
 }
 

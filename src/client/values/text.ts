@@ -3,6 +3,7 @@ import type { ByteSink } from "../../base/byte-sink.js";
 
 /** Up to this length a loop beats the call into native code. */
 const SHORT_TEXT_LENGTH = 24;
+const RECENT_KEY_LENGTH_MAX = 64;
 const ESCAPED_BYTES = /^[\0-\x7f\udc80-\udcff]*$/u;
 
 /** The text of these bytes, or undefined if they are not UTF-8. */
@@ -33,10 +34,22 @@ export function appendText(out: ByteSink, text: string): boolean {
   return text.isWellFormed();
 }
 
+/** The keys seen last, by a hash. Rows repeat theirs, and V8 finds a property sooner by a string it knows. */
+const recentKeys: string[] = Array(256).fill("");
+
 /** A key must be a string, so in one that is not UTF-8 each high byte becomes a lone surrogate. */
 export function decodeKey(bytes: Buffer, start: number, end: number): string {
+  const length = end - start;
+  const slot = (length * 61 + bytes[start] * 7 + bytes[end - 1]) & 0xff;
+  const recent = recentKeys[slot];
+  let same = 0;
+  while (same < length && bytes[start + same] < 0x80 && bytes[start + same] === recent.charCodeAt(same))
+    same++;
+  if (same === length && recent.length === length) return recent;
   const escaped = (byte: number): string => String.fromCharCode(byte < 0x80 ? byte : 0xdc00 + byte);
-  return decodeText(bytes, start, end) ?? Array.from(bytes.subarray(start, end), escaped).join("");
+  const key = decodeText(bytes, start, end) ?? Array.from(bytes.subarray(start, end), escaped).join("");
+  if (length <= RECENT_KEY_LENGTH_MAX) recentKeys[slot] = key;
+  return key;
 }
 
 /** The inverse of `decodeKey`. */
