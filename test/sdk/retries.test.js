@@ -54,7 +54,7 @@ test.each([1, 2, 3])("under random faults every row is written and read once, se
 test.each([
   ["typed", Item, "identity"],
   ["untyped", undefined, "gzip"],
-])("a %s read resumes within its range, in the table as it was", async (_, type, acceptEncoding) => {
+])("%s: a read resumes within its range, in the table as it was", async (_, type, acceptEncoding) => {
   const path = newPath();
   await shared.client.writeTable(path, Item, ITEMS);
   const cut = async (command, count) => {

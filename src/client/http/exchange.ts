@@ -71,8 +71,10 @@ export class Reply {
     const { response, request, timeoutMs } = this;
     let source: Readable = response;
     if (response.headers["content-encoding"] === "gzip") {
-      source = response.pipe(builtin("node:zlib").createUnzip({ chunkSize: 64 * 1024 }));
-      response.on("error", (error) => source.destroy(error));
+      const unzip = builtin("node:zlib").createUnzip({ chunkSize: 64 * 1024 });
+      source = response.pipe(unzip);
+      // What came before the break is handed on first, or a connection that always breaks early would never get further.
+      response.on("error", (error) => unzip.flush(() => setImmediate(() => unzip.destroy(error))));
       if (response.destroyed) source.destroy(response.errored ?? undefined);
     }
     // The clock runs only while we wait for the server, not while the caller is busy.
@@ -93,6 +95,7 @@ export class Reply {
       throw errorIn(response.trailers) ?? transportError(request.url, error);
     } finally {
       clearTimeout(clock);
+      if (source !== response) source.destroy();
       this.discard();
     }
     const error = errorIn(response.trailers);
