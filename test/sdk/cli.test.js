@@ -40,6 +40,24 @@ test("tables, files and operations", async () => {
   expect(output).toBe('{"k":"y"}\n{"k":"x"}\nuniq');
 });
 
+test("the lesser verbs", async () => {
+  const output = await printed(`
+    tsaurus link //tmp/in //tmp/linked > /dev/null
+    tsaurus concatenate --src //tmp/linked //tmp/in --dst //tmp/twice
+    tsaurus erase '//tmp/twice[#1:]'
+    tsaurus lock //tmp/twice --mode snapshot --tx $(tsaurus start-tx) | grep -c lock_id
+    tsaurus row-type //tmp/out --name Out | grep 'k:'
+    id=$(tsaurus map 'cat >&2' --src //tmp/twice --dst //tmp/none-left --format dsv --async)
+    tsaurus track-op $id
+    job=$(tsaurus list-jobs $id --with-stderr --format json | grep -o '"id":"[^"]*' | head -1 | cut -c7-)
+    tsaurus get-job-stderr --operation-id $id --job-id $job
+    id=$(tsaurus map 'sleep 100' --src //tmp/twice --dst //tmp/none-left --async)
+    tsaurus update-op-parameters $id '{weight=2.0}'
+    tsaurus abort-op $id
+    tsaurus get-operation $id --attribute state --format json`);
+  expect(output).toBe('1\n  k: t.yson.key("descending"),\nk=b\n{"state":"aborted"}\n');
+});
+
 test.each([
   ["tsaurus get //tmp/none | cat", /^tsaurus: get \/\/tmp\/none failed\n.*ResolveError/],
   ["tsaurus get", /missing required argument 'path'/],

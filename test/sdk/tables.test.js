@@ -152,6 +152,29 @@ describe("other rows", () => {
     expect(await roundTrip(yamrRows, rows)).toEqual(rows);
   });
 
+  test("the flags of protobuf", async () => {
+    const { root } = protobuf.parse(`syntax = "proto2";
+      enum Color { RED = 0; BLUE = 1; }
+      message Row {
+        option (NYT.default_field_flags) = SERIALIZATION_YT;
+        optional bytes any = 1 [(NYT.flags) = ANY];
+        repeated Color colors = 2 [(NYT.flags) = ENUM_INT, (NYT.flags) = OPTIONAL_LIST];
+        optional bytes rest = 3 [(NYT.flags) = OTHER_COLUMNS];
+      }
+      message Odd { optional Row row = 1 [(NYT.flags) = EMBEDDED]; }`);
+    const [path, rows] = [newPath(), protobufRows(root.lookupType("Row"))];
+    await shared.client.writeTable(path, rows, [
+      { any: Buffer.from("[1]"), colors: ["BLUE"], rest: Buffer.from("{x=2}") },
+    ]);
+    expect(await shared.client.readTable(path).toArray()).toEqual([{ any: [1], colors: [1], x: 2 }]);
+    expect(
+      rows.schema.equals(
+        rowType({ any: t.yson, colors: t.list(t.int64).optional(), rest: t.otherColumns }).schema,
+      ),
+    ).toBe(true);
+    expect(() => protobufRows(root.lookupType("Odd"))).toThrow("the flag EMBEDDED is not supported");
+  });
+
   test("protobuf", async () => {
     const { root } = protobuf.parse(`syntax = "proto2";
       enum Color { RED = 0; BLUE = 1; }
