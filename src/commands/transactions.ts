@@ -79,6 +79,8 @@ export const transactionCommands = [
     params: { transaction_id: guid },
     noResult: "v3",
     run({ transaction_id }, { master }) {
+      if (master.transactions.get(transaction_id).timeoutMs === undefined)
+        throw failure(`Transaction ${transaction_id} is the server's own, and can only be aborted`);
       master.transactions.commit(transaction_id);
       return mapOf({
         primary_commit_timestamp: uint64(timestampOf(master.state.revision)),

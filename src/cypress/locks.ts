@@ -180,16 +180,19 @@ export class Locks implements Participant {
   ): Lock {
     const id = objectGuid(LOCK_TYPE_CODE);
     const now = Date.now();
-    const times = { creationTime: now, acquisitionTime: state === "acquired" ? now : undefined };
-    const lock = {
-      ...request,
-      ...times,
+    // No spreads: they are slow, and a removal in a transaction locks every node below.
+    const lock: Lock = {
       id,
       tx: tx.id,
       node,
+      mode: request.mode,
+      childKey: request.childKey,
+      attributeKey: request.attributeKey,
       state,
       implicit,
       revision: this.state.revision,
+      creationTime: now,
+      acquisitionTime: state === "acquired" ? now : undefined,
     };
     this.records.set(id, lock);
     return lock;

@@ -62,7 +62,7 @@ export class Master {
     this.state = state;
     this.collector = new ChunkCollector(state, options.chunks, options.onError);
     this.chunkLists = new ChunkLists(state, this.collector);
-    this.transactions = new Transactions(state);
+    this.transactions = new Transactions(state, options.onError);
     this.versions = new Versions(state, this.chunkLists);
     this.locks = new Locks(state, this.transactions, this.versions, () => this.tree);
     this.tree = new Tree(
@@ -73,7 +73,7 @@ export class Master {
       options.childrenMax ?? CHILDREN_DEFAULT_MAX,
     );
     this.responses = new Responses(state);
-    this.usage = new Usage(state, this.versions, this.locks);
+    this.usage = new Usage(state, this.versions, this.locks, options.onError);
     this.expiration = new Expiration(this, options.onError);
     this.transactions.enlist(this.versions);
     this.transactions.enlist(this.locks);
@@ -110,10 +110,12 @@ export class Master {
     state.beginEpoch();
     await state.durable();
     this.collector.sweep();
+    transactions.startClocks();
     this.expiration.start();
   }
 
   async close(): Promise<void> {
+    this.transactions.stopClocks();
     this.expiration.stop();
     await this.state.stop();
     await this.collector.idle();

@@ -1,5 +1,5 @@
 import type { ByteString } from "../base/bytes.js";
-import { Groups } from "../base/collections.js";
+import { Groups, getOrAdd } from "../base/collections.js";
 import { Code, YtError } from "../base/errors.js";
 import { type Guid, objectGuid } from "../base/guid.js";
 import { TRANSACTION_DEPTH_MAX } from "../base/limits.js";
@@ -8,6 +8,9 @@ import type { Records, StateMachine } from "./state-machine.js";
 
 export const TRANSACTION_TIMEOUT_DEFAULT_MS = 30_000;
 export const TRANSACTION_TIMEOUT_MAX_MS = 3_600_000;
+
+/** How soon an abort that failed is tried again. */
+const RETRY_MS = 1000;
 
 const TypeCode = { Topmost: 1, Nested: 4 } as const;
 
@@ -41,7 +44,7 @@ export interface Participant {
 
 interface Lease {
   lastPingTime: number;
-  timer: NodeJS.Timeout | undefined;
+  timer?: NodeJS.Timeout;
 }
 
 export function noSuchTransaction(id: Guid): YtError {
@@ -59,8 +62,12 @@ export class Transactions {
   private readonly orphans: Guid[] = [];
   private readonly watchers = new Groups<Guid, () => void, true>();
   private readonly participants: Participant[] = [];
+  private areClocksRunning = false;
 
-  constructor(private readonly state: StateMachine) {
+  constructor(
+    private readonly state: StateMachine,
+    private readonly onError: (error: unknown) => void,
+  ) {
     this.records = state.define<Transaction>("transaction").onChange((before, after) => {
       if (after) {
         this.nested.set(after.chain[1], after.id, after);
@@ -73,6 +80,17 @@ export class Transactions {
         this.leases.delete(before.id);
       }
     });
+  }
+
+  /** Until then nothing expires: an abort in the middle of loading would miss the locks not yet loaded. */
+  startClocks(): void {
+    this.areClocksRunning = true;
+    for (const tx of this.records.values()) this.ping(tx);
+  }
+
+  stopClocks(): void {
+    this.areClocksRunning = false;
+    for (const { timer } of this.leases.values()) clearTimeout(timer);
   }
 
   enlist(participant: Participant): void {
@@ -110,17 +128,16 @@ export class Transactions {
   }
 
   ping(tx: Transaction, withAncestors = false): void {
-    const now = Date.now();
-    const leftMs = Math.min(
-      tx.timeoutMs ?? Number.POSITIVE_INFINITY,
-      (tx.deadline ?? Number.POSITIVE_INFINITY) - now,
-    );
-    const expire = (): void => {
-      if (!this.state.isStopped) this.state.mutate(() => this.abort(tx.id));
-    };
-    clearTimeout(this.leases.get(tx.id)?.timer);
-    const timer = tx.timeoutMs === undefined ? undefined : setTimeout(expire, Math.max(0, leftMs)).unref();
-    this.leases.set(tx.id, { lastPingTime: now, timer });
+    const { timeoutMs, deadline = Number.POSITIVE_INFINITY } = tx;
+    getOrAdd(this.leases, tx.id, () => ({ lastPingTime: 0 })).lastPingTime = Date.now();
+    if (timeoutMs !== undefined) {
+      const allowed = (ms: number): number => Math.min(ms, timeoutMs, deadline - Date.now());
+      const dueTime = performance.now() + timeoutMs;
+      // A timer is late when a long request has held the thread. Pings may be waiting unread, so they get as long.
+      this.schedule(tx, allowed(timeoutMs), () =>
+        this.schedule(tx, allowed(performance.now() - dueTime), () => this.expire(tx)),
+      );
+    }
     if (withAncestors) for (const id of tx.chain.slice(1)) this.ping(this.get(id));
   }
 
@@ -142,6 +159,23 @@ export class Transactions {
   watch(id: Guid, onEnd: () => void): () => void {
     this.watchers.set(id, onEnd, true);
     return () => this.watchers.delete(id, onEnd);
+  }
+
+  /** Replaces the transaction's timer, so a ping cancels `action`. */
+  private schedule({ id }: Transaction, delayMs: number, action: () => void): void {
+    const lease = this.leases.get(id);
+    clearTimeout(lease?.timer);
+    if (lease && this.areClocksRunning) lease.timer = setTimeout(action, Math.max(0, delayMs)).unref();
+  }
+
+  private expire(tx: Transaction): void {
+    if (this.state.isStopped) return;
+    try {
+      this.state.mutate(() => this.abort(tx.id));
+    } catch (error) {
+      this.onError(error);
+      this.schedule(tx, RETRY_MS, () => this.expire(tx));
+    }
   }
 
   private abortWithNested(id: Guid): void {

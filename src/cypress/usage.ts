@@ -39,6 +39,7 @@ export class Usage {
     private readonly state: StateMachine,
     private readonly versions: Versions,
     locks: Locks,
+    private readonly onError: (error: unknown) => void,
   ) {
     this.records = state.define<NodeUsage>("usage");
     versions.nodes.onChange((before, after) => {
@@ -115,9 +116,13 @@ export class Usage {
   private flush(): void {
     this.timer = undefined;
     if (this.state.isStopped) return;
-    this.state.mutate(() => {
-      for (const [id, usage] of this.unstored) if (this.versions.nodes.get(id)) this.records.set(id, usage);
+    try {
+      this.state.mutate(() => {
+        for (const [id, usage] of this.unstored) if (this.versions.nodes.get(id)) this.records.set(id, usage);
+      });
       this.unstored.clear();
-    });
+    } catch (error) {
+      this.onError(error);
+    }
   }
 }

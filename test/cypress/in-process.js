@@ -13,6 +13,8 @@ export class LocalMaster {
   /** The chunks that the collector has removed. No chunk has a file. */
   removedChunks = new Set();
   errors = [];
+  /** If set, it is given the metastore before each start. */
+  adaptStore;
 
   /** Closed when the current test ends. */
   static async open(options) {
@@ -31,6 +33,7 @@ export class LocalMaster {
     const report = (error) => this.errors.push(error);
     const chunks = { async *list() {}, remove: async (id) => void this.removedChunks.add(id) };
     this.metastore = new LmdbStore(this.file);
+    this.adaptStore?.(this.metastore);
     this.master = new Master({
       ...this.options,
       metastore: this.metastore,

@@ -39,6 +39,17 @@ test("the prerequisites of an upload must still hold at its end", async () => {
   }
 });
 
+test("the transaction of an upload cannot be committed from outside", async () => {
+  const { api } = server;
+  await api.writeFile("//tmp/half", "old");
+  const finish = await pausedUpload("//tmp/half");
+  const [{ transaction_id }] = await api.get("//tmp/half/@locks");
+  const refusal = await failureOf(api.call("commit_transaction", { transaction_id }));
+  expect(refusal.message).toContain("the server's own");
+  await api.call("abort_transaction", { transaction_id });
+  expect([(await finish()).code, await read("//tmp/half")]).toEqual([11000, "old"]);
+});
+
 test("a waiter does not get a lock on a node that was removed", async () => {
   const { api } = server;
   await api.set("//tmp/mutex", 1);
