@@ -37,10 +37,22 @@ function* placesIn(place, fields, outer = []) {
   }
 }
 
+/** Three or more places that end in one name are written `*.name`, if no other place ends in it. */
+function shortened(alike, all) {
+  const names = alike.map((place) => {
+    const ending = `.${place.split(".").at(-1)}`;
+    const namesakes = all.filter((other) => other.endsWith(ending));
+    const isCommon = namesakes.length >= 3 && namesakes.every((other) => alike.includes(other));
+    return isCommon && place.endsWith(ending) ? `*${ending}` : place;
+  });
+  return [...new Set(names)];
+}
+
 /** Places that have the same options without effect and the same refused ones share an entry. */
 function optionsList(roots) {
   const placesByLines = new Map();
-  for (const [place, fields] of roots.flatMap((root) => [...placesIn(...root)])) {
+  const places = roots.flatMap((root) => [...placesIn(...root)]);
+  for (const [place, fields] of places) {
     const lines = Object.entries({ hint: "Without effect", refused: "Refused" })
       .map(([effect, label]) => [label, Object.keys(fields).filter((name) => fields[name].effect === effect)])
       .filter(([, names]) => names.length > 0)
@@ -48,8 +60,9 @@ function optionsList(roots) {
       .join("\n");
     if (lines !== "") placesByLines.set(lines, [...(placesByLines.get(lines) ?? []), place]);
   }
+  const all = places.map(([place]) => place);
   const entries = [...placesByLines].map(
-    ([lines, places]) => `- ${wrapped(codeList(places), "  ")}\n${lines}`,
+    ([lines, alike]) => `- ${wrapped(codeList(shortened(alike, all)), "  ")}\n${lines}`,
   );
   return entries.join("\n") || "Every declared option works.";
 }
@@ -97,7 +110,7 @@ YTsaurus, an undeclared parameter is ignored, and an undeclared spec key is list
 
 A dotted name is a nested map or the attributes of a path: \`read_table.path\` stands for the attributes of the \`path\`
 parameter of \`read_table\`. \`*\` stands for every command or operation, unless it has its own option of that name, as
-\`start_transaction\` has \`timeout\`.
+\`start_transaction\` has \`timeout\`. \`*.job_io\` stands for every \`job_io\` in that section.
 
 ## Commands
 
