@@ -17,6 +17,7 @@ import {
   integer,
   listOf,
   map,
+  mapped,
   optional,
   readAt,
   refused,
@@ -54,9 +55,20 @@ function existingOptions(params: ValuesOf<typeof existingParams>): ExistingOptio
   return { recursive, force, ignoreExisting, lockExisting };
 }
 
+const noSelectors = {
+  ranges: refused(),
+  lower_limit: refused(),
+  upper_limit: refused(),
+  columns: refused(),
+  rename_columns: refused(),
+};
+
+/** Were its ranges ignored, a request to remove or replace some rows would take all of them. */
+const wholeNode = mapped(pathWith(noSelectors), ({ path }) => path);
+
 const transferParams = {
-  source_path: ypath,
-  destination_path: ypath,
+  source_path: wholeNode,
+  destination_path: wholeNode,
   recursive: flag,
   force: flag,
   preserve_account: flag,
@@ -77,14 +89,7 @@ function transferOptions(params: ValuesOf<typeof transferParams>): CopyOptions {
 }
 
 /** Whole chunks are joined, so no part of a source can be chosen. */
-const wholeSource = pathWith({
-  ranges: refused(),
-  lower_limit: refused(),
-  upper_limit: refused(),
-  columns: refused(),
-  rename_columns: refused(),
-  transaction_id: refused(),
-});
+const wholeSource = pathWith({ ...noSelectors, transaction_id: refused() });
 
 /** Applies the input of a command that sets something. */
 function applyInput(
@@ -142,7 +147,7 @@ export const cypressCommands = [
   defineCommand({
     name: "remove",
     kind: "mutation",
-    params: { path: ypath, recursive: flag, force: flag },
+    params: { path: wholeNode, recursive: flag, force: flag },
     noResult: true,
     run({ path, ...options }, { master, tx }) {
       remove(master, tx, path, options);

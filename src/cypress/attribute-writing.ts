@@ -10,7 +10,7 @@ import type { Node } from "./node.js";
 import { setTransactionAttributes, transactionObject } from "./transaction-objects.js";
 import type { Scope, Transaction } from "./transactions.js";
 import { ROOT_ID } from "./tree.js";
-import { resolveError, withoutValueAt, withValueAt } from "./value-paths.js";
+import { type Drafts, resolveError, withoutValueAt, withValueAt } from "./value-paths.js";
 
 /** Undefined removes. */
 type Changes = Map<ByteString, Yson | undefined>;
@@ -78,6 +78,7 @@ export function editAttributes(
   recursive: boolean,
 ): void {
   const changes: Changes = new Map();
+  const drafts: Drafts = new Set();
   for (const { steps, value } of edits) {
     const [{ name }, ...inner] = steps;
     if (inner.length === 0) {
@@ -88,7 +89,7 @@ export function editAttributes(
     if (current === undefined && !recursive) throw missing(path, name);
     changes.set(
       name,
-      withValueAt(current === undefined ? new Map() : current, inner, value, path, recursive),
+      withValueAt(current === undefined ? new Map() : current, inner, value, path, recursive, drafts),
     );
   }
   owner.change(changes);

@@ -49,8 +49,23 @@ export function valueAt(root: Yson, steps: readonly PathStep[], path: YPath): Ys
   return node;
 }
 
+/** The maps and lists that a series of edits has copied. Nobody else has them, so later edits need no copy. */
+export type Drafts = Set<object>;
+
+function draftOf<T extends object>(original: T, drafts: Drafts, copy: (original: T) => T): T {
+  const draft = drafts.has(original) ? original : copy(original);
+  drafts.add(draft);
+  return draft;
+}
+
 /** The node with what one step names replaced or, for undefined, removed. */
-function withChild(node: Yson, step: PathStep, child: Yson | undefined, path: YPath): Yson {
+function withChild(
+  node: Yson,
+  step: PathStep,
+  child: Yson | undefined,
+  path: YPath,
+  drafts: Drafts = new Set(),
+): Yson {
   const value = bare(node);
   const attributes = attributesOf(node);
   if (step.kind === "attributes") {
@@ -59,7 +74,7 @@ function withChild(node: Yson, step: PathStep, child: Yson | undefined, path: YP
   }
   const map = step.kind === "attribute" ? attributes : value;
   if (map instanceof Map) {
-    const changed = new Map(map);
+    const changed = draftOf(map, drafts, (each) => new Map(each));
     if (child === undefined) changed.delete(step.name);
     else changed.set(step.name, child);
     return step.kind === "attribute" ? withAttributes(value, changed) : withAttributes(changed, attributes);
@@ -68,8 +83,11 @@ function withChild(node: Yson, step: PathStep, child: Yson | undefined, path: YP
     const index = listIndex(step.name, value.length);
     const at = index ?? insertionIndex(step.name, value.length);
     const items = child === undefined ? [] : [child];
-    if (at !== undefined)
-      return withAttributes(value.toSpliced(at, index === undefined ? 0 : 1, ...items), attributes);
+    if (at !== undefined) {
+      const changed = draftOf(value, drafts, (each) => [...each]);
+      changed.splice(at, index === undefined ? 0 : 1, ...items);
+      return withAttributes(changed, attributes);
+    }
   }
   throw missing(path, node, step);
 }
@@ -80,6 +98,7 @@ export function withValueAt(
   value: Yson,
   path: YPath,
   recursive: boolean,
+  drafts: Drafts = new Set(),
 ): Yson {
   if (steps.length === 0) return value;
   if (steps.length > CYPRESS_YSON_DEPTH_MAX) {
@@ -90,7 +109,8 @@ export function withValueAt(
   const [step, ...rest] = steps;
   const child = stepInto(root, step);
   if (child === undefined && rest.length > 0 && !recursive) throw missing(path, root, step);
-  return withChild(root, step, withValueAt(child ?? new Map(), rest, value, path, recursive), path);
+  const inner = withValueAt(child === undefined ? new Map() : child, rest, value, path, recursive, drafts);
+  return withChild(root, step, inner, path, drafts);
 }
 
 /** `steps` is not empty. */

@@ -2,7 +2,7 @@
 import { type ByteString, quote, toText } from "../base/bytes.js";
 import { Code, failure, hasCode, YtError } from "../base/errors.js";
 import { type PathStep, parsePath, type YPath } from "../ypath/path.js";
-import { attributesOf, bare, typeOf, type Yson, type YsonMap } from "../yson/node.js";
+import { attributesOf, bare, isUint64, typeOf, uint64, type Yson, type YsonMap } from "../yson/node.js";
 import { map, readAt } from "../yson/shape.js";
 import {
   type AttributeEdit,
@@ -78,21 +78,29 @@ function targetOf(master: Master, tx: Scope, path: YPath, keepLastLink = false):
   return objectTarget(master, path, type.find?.(child.name), steps);
 }
 
+/** The value as the node holds it. A node keeps its type; an integer changes its kind if it fits. */
+function fitted(node: Node, value: Yson, where: string): Yson {
+  const given = bare(value);
+  if (node.type === TYPE_FOR_VALUE[typeOf(given)]) return given;
+  if (node.type === "uint64_node" && typeof given === "bigint" && given >= 0n) return uint64(given);
+  if (node.type === "int64_node" && isUint64(given) && given.uint64 < 2n ** 63n) return given.uint64;
+  throw failure(
+    `${where}: it is a ${node.type}, which cannot hold this ${typeOf(given)}; types must match, so remove the node first`,
+  );
+}
+
 function setNode(master: Master, actor: Actor, path: YPath, node: Node, value: Yson, force: boolean): void {
   const { tree } = master;
   const { tx } = actor;
   const { kind } = tree.typeOf(node);
   const where = `Cannot set ${toText(path.text)}`;
   if (kind !== "scalar" && kind !== "map" && kind !== "list") throw failure(`${where}: it is a ${node.type}`);
+  const content = fitted(node, value, where);
   if (kind !== "scalar" && !force)
     throw failure(`${where}: it is a ${node.type}, which only "force" overwrites`);
-  if (node.type !== TYPE_FOR_VALUE[typeOf(value)]) {
-    createFromValue(master, actor, tree.remove(tx, node), value);
-    return;
-  }
   master.usage.access(node);
   setNodeAttributes(master, tx, node, attributesOf(value));
-  if (kind === "scalar") tree.setContent(tx, node, { value: bare(value) });
+  if (kind === "scalar") tree.setContent(tx, node, { value: content });
   else tree.replaceChildren(tx, node, nodesFor(master, actor, tree.node(tx, node.id), value));
 }
 

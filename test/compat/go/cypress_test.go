@@ -114,7 +114,7 @@ func TestCypressLocks(t *testing.T) {
 	must(t, waiter.Commit())
 }
 
-// The file cache calls of this SDK version expect an envelope that YTsaurus does not send either.
+// The file cache calls of this SDK version cannot decode a path from any reply: see docs/cypress.md.
 func TestCypressFiles(t *testing.T) {
 	ctx, client, home := setUp(t)
 	content := []byte("белый кит")

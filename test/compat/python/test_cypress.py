@@ -30,6 +30,36 @@ def test_values_become_nodes_of_their_type(client, home):
         client.set(f"{home}/none", None)
 
 
+def test_set_keeps_the_type_of_a_node(client, home):
+    values = {"map": {"a": 1}, "list": [1], "int": 1, "uint": yson.YsonUint64(1), "double": 0.5}
+    client.set(f"{home}/v", values)
+    misfits = {"map": 5, "list": {}, "int": 2**63, "uint": -1, "double": 1}
+    for name, value in misfits.items():
+        with refused(text="types must match"):
+            client.set(f"{home}/v/{name}", value, force=True)
+    assert client.get(f"{home}/v") == values
+    for name, value in {"int": yson.YsonUint64(2**63 - 1), "uint": 0}.items():
+        node_id = client.get(f"{home}/v/{name}/@id")
+        client.set(f"{home}/v/{name}", value)
+        assert (client.get(f"#{node_id}"), client.get(f"#{node_id}/@type")) == (value, f"{name}64_node")
+
+
+def test_a_part_of_a_table_is_not_taken_for_the_whole(client, home):
+    table, other = f"{home}/t", f"{home}/other"
+    client.create("table", table)
+    client.create("table", other)
+    for selector, option in {"[#0:#1]": "ranges", "{a}": "columns"}.items():
+        with refused(text=option):
+            client.remove(table + selector)
+        for transfer in client.copy, client.move:
+            with refused(text=option):
+                transfer(table + selector, other, force=True)
+            with refused(text=option):
+                transfer(table, other + selector, force=True)
+    client.remove(f"<append=%true>{other}")
+    assert client.list(home) == ["t"]
+
+
 def test_set_overwrites_a_map_only_with_force(client, home):
     node_id = client.create("map_node", f"{home}/m", attributes={"kept": 1})
     with refused(text="force"):
