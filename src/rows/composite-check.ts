@@ -1,11 +1,11 @@
 // Checks a composite value in its stored form, which is binary YSON by position:
 //
-//   list, tuple   [item; ...]            struct    [member; ...]   trailing optional members may be left out
+//   list, tuple   [item; ...]            struct    [member; ...]   trailing nullable members may be left out
 //   dict          [[key; value]; ...]    variant   [index; value]
 //   optional      # or the item; # or [item] if the item may be null itself
 import { type Bytes, bytesOf, toText } from "../base/bytes.js";
 import { YtError } from "../base/errors.js";
-import { describeType, isNullable, type LogicalType, PRIMITIVES, untagged } from "../schema/types.js";
+import { describeType, isNullable, type LogicalType, PRIMITIVES } from "../schema/types.js";
 import { Char, Marker } from "../yson/syntax.js";
 import { checkFloat, integerCheck, type StringCheck, stringCheck, violation } from "./scalar-checks.js";
 
@@ -230,7 +230,7 @@ function compile(type: LogicalType): Check {
     case "variant_struct": {
       const parts = type.members.map((member) => named(`.${toText(member.name)}`, member.type));
       if (type.kind === "variant_struct") return variant(parts);
-      const required = type.members.findLastIndex((member) => untagged(member.type).kind !== "optional") + 1;
+      const required = type.members.findLastIndex((member) => !isNullable(member.type)) + 1;
       return sequence(parts, "a struct", required);
     }
   }

@@ -297,3 +297,22 @@ test("start_row_index_only gives the start of a range and no rows", async () => 
   });
   expect(reply.text).toBe("");
 });
+
+test.each(["null", "void"])(
+  "old rows can be rewritten after their struct gains a member of type %s",
+  async (type) => {
+    const { api } = server;
+    const path = `//tmp/gains_${type}`;
+    const schemaWith = (...members) => [{ name: "s", type_v3: { type_name: "struct", members } }];
+    await create(path, schemaWith({ name: "x", type: "int8" }));
+    await api.writeTable(path, [{ s: { x: 1 } }]);
+    await api.call("alter_table", {
+      path,
+      schema: schemaWith({ name: "x", type: "int8" }, { name: "y", type }),
+    });
+    const format = { $value: "yson", $attributes: { complex_type_mode: "positional" } };
+    const stored = await api.raw("read_table", { path, output_format: format });
+    await api.raw("write_table", { path, input_format: format }, stored);
+    expect(await api.readTable(path)).toEqual([{ s: { x: 1, y: null } }]);
+  },
+);
