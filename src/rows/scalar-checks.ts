@@ -22,7 +22,7 @@ const signed = (bits: bigint): [bigint, bigint] => [-(1n << (bits - 1n)), (1n <<
 const wide = (unit: bigint): [bigint, bigint] => [-(WIDE_DAYS + 1n) * unit, WIDE_DAYS * unit - 1n];
 
 /** Both ends are included. */
-const RANGES: Partial<Record<PrimitiveName, [bigint, bigint]>> = {
+export const RANGES: Partial<Record<PrimitiveName, [bigint, bigint]>> = {
   int8: signed(8n),
   int16: signed(16n),
   int32: signed(32n),
