@@ -1,9 +1,10 @@
 import { readdirSync, readFileSync, statSync, truncateSync, writeFileSync } from "node:fs";
 import { basename, join } from "node:path";
 import { expect, test } from "vitest";
-import { until } from "../support/api.js";
+import { Api, until } from "../support/api.js";
 import { failureOf, ownServer } from "../support/fixture.js";
 import { seededRandom } from "../support/random.js";
+import { BIN } from "../support/server.js";
 import {
   isAlive,
   marker,
@@ -122,6 +123,23 @@ test.runIf(process.platform === "linux").each(["SIGKILL", "SIGTERM"])(
     await until(() => pids.lines().length === 3);
     await server.kill(signal);
     await until(() => !pids.lines().some(isAlive));
+  },
+);
+
+test.runIf(process.platform === "linux")(
+  "the end of a job ends the jobs of a server inside it, and no others",
+  async () => {
+    const [outer, neighbour] = await Promise.all([start(), start()]);
+    const [address, nested, spared] = [marker(outer), marker(outer), marker(outer)];
+    const daemon = ({ file }) => `(setsid sh -c 'echo $$ >> ${file}; exec sleep 60' &); sleep 60`;
+    const id = await vanilla(outer.api, `node ${BIN} serve --port 0 --data inner > ${address.file}`);
+    await until(() => address.lines().length > 0);
+    await vanilla(new Api(address.lines()[0].replace("listening on ", "")), daemon(nested));
+    for (const { api } of [outer, neighbour]) await vanilla(api, daemon(spared));
+    await until(() => nested.lines().length === 1 && spared.lines().length === 2);
+    await outer.api.call("abort_operation", { operation_id: id });
+    await until(() => !nested.lines().some(isAlive));
+    expect(spared.lines().map(isAlive)).toEqual([true, true]);
   },
 );
 

@@ -10,7 +10,7 @@ import { closeSync, constants, existsSync, openSync, readSync } from "node:fs";
 import { Socket } from "node:net";
 import { delimiter, join } from "node:path";
 import { failure, systemCode } from "../../base/errors.js";
-import { HAS_PROC, killScript, markScript, newMark, ProcessTree } from "./process-tree.js";
+import { HAS_PROC, killScript, markScript, newMark, ProcessTree, UNMARK_SCRIPT } from "./process-tree.js";
 
 export interface Launch {
   command: string;
@@ -43,6 +43,16 @@ export interface UserProcess {
 
 export const SEARCH_PATH = process.env.PATH ?? "/usr/local/bin:/usr/bin:/bin";
 
+/** They change how bash runs, so they are kept from the wrapper and given only to the command. */
+const SHELL_SETTINGS = new Set([
+  "BASH_ENV",
+  "BASHOPTS",
+  "GLOBIGNORE",
+  "POSIXLY_CORRECT",
+  "SHELLOPTS",
+  "TMOUT",
+]);
+
 let shell: string | undefined;
 
 /** Looked for on the server's search path, since the job's may be anything. */
@@ -52,11 +62,21 @@ function findShell(): string {
   return shell;
 }
 
+/** Native libraries, such as that of the metadata, open files that a child inherits and could write to. */
+function closeOthersScript(kept: number[]): string {
+  return `for _yt_fd in /dev/fd/*; do
+    _yt_fd=\${_yt_fd##*/}
+    case $_yt_fd in ${kept.join("|")}|*[!0-9]*) ;; *) eval "exec $_yt_fd>&-" ;; esac
+  done`;
+}
+
 /** The lifeline is a socket that closes when the server dies, even by `kill -9`. */
 function wrapperScript(outputs: number[], control: number, lifeline: number, mark: string): string {
   const closeAll = [0, ...outputs, control].map((fd) => `${fd}>&-`).join(" ");
   const pipes = ["exec 0< <(:)", ...outputs.map((fd) => `exec ${fd}> >(:)`)];
   return [
+    closeOthersScript([0, 1, 2, control, lifeline, ...(HAS_PROC ? [] : outputs)]),
+    UNMARK_SCRIPT,
     `( { trap '' HUP INT QUIT TERM; read -u ${lifeline}; ${killScript(mark)}; } ${closeAll} & )`,
     markScript(mark),
     `exec ${lifeline}>&-`,
@@ -64,7 +84,7 @@ function wrapperScript(outputs: number[], control: number, lifeline: number, mar
     // In a subshell, or descriptor 1 would be the socket for a moment, just as we come to open it.
     `(echo >&${control})`,
     `read -u ${control} || exit`,
-    `exec "$BASH" --norc -c "$1" bash ${control}>&-`,
+    `exec "$@" ${control}>&-`,
   ].join("\n");
 }
 
@@ -91,9 +111,13 @@ export async function launch({
   const sockets = HAS_PROC ? [control, lifeline] : [control, lifeline, 0, ...outputs];
   const mark = newMark();
   const script = wrapperScript(outputs, control, lifeline, mark);
-  const child = spawn(findShell(), ["--norc", "-c", script, "bash", command], {
+  const variables = Object.entries(environment);
+  const settings = variables.filter(([name]) => SHELL_SETTINGS.has(name)).map((pair) => pair.join("="));
+  const bash = [findShell(), "--norc", "-c"];
+  const job = [...(settings.length > 0 ? ["/usr/bin/env", ...settings] : []), ...bash, command, "bash"];
+  const child = spawn(bash[0], [...bash.slice(1), script, "bash", ...job], {
     cwd: directory,
-    env: environment,
+    env: Object.fromEntries(variables.filter(([name]) => !SHELL_SETTINGS.has(name))),
     detached: true,
     stdio: Array.from({ length: Math.max(...sockets) + 1 }, (_, fd) =>
       sockets.includes(fd) ? "pipe" : "ignore",

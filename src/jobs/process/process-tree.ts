@@ -5,13 +5,25 @@
 // detach itself, and /proc shows it. Elsewhere the tree is the process group.
 import { execFile } from "node:child_process";
 import { randomInt } from "node:crypto";
-import { readdirSync, readFileSync } from "node:fs";
+import { readdirSync, readFileSync, readlinkSync } from "node:fs";
 import { promisify } from "node:util";
 import { sum } from "../../base/collections.js";
 import { systemCode } from "../../base/errors.js";
 import { KiB } from "../../base/limits.js";
 
-export const HAS_PROC = process.platform === "linux";
+/** A /proc of another PID namespace has other processes under the ids that we would signal. */
+function isOwnProc(): boolean {
+  try {
+    return readlinkSync("/proc/self") === String(process.pid);
+  } catch {
+    return false;
+  }
+}
+
+export const HAS_PROC = process.platform === "linux" && isOwnProc();
+
+/** If the server is itself in a job, the shell that cleans up after it must not be killed with that job. */
+export const UNMARK_SCRIPT = HAS_PROC ? "ulimit -S -x hard" : ":";
 
 export function newMark(): string {
   return String(randomInt(1e14, 2e14));
@@ -21,17 +33,27 @@ export function markScript(mark: string): string {
   return HAS_PROC ? `ulimit -S -x ${mark} 2>&-` : ":";
 }
 
+/** Of /proc/<pid>/limits; it reads the same in bash and in JavaScript. */
+function markPattern(mark: string): string {
+  return `file locks +${mark} `;
+}
+
 /** What `ProcessTree.kill` does, for a shell in the job's group that outlives the server. */
 export function killScript(mark: string): string {
   const sweep = `for f in /proc/[0-9]*/limits; do
     p=\${f//[^0-9]}; text=; read -rd '' text < "$f"
-    if [[ $text == *" ${mark} "* && $ended != *" $p "* ]]; then kill -KILL "$p"; ended+=" $p "; again=1; fi
+    if [[ $text =~ $pattern && $ended != *" $p "* ]]; then kill -KILL "$p"; ended+=" $p "; again=1; fi
   done`;
-  return `${HAS_PROC ? `ended=; again=1; while ((again)); do again=0; ${sweep}; done; ` : ""}kill -KILL 0`;
+  return `${HAS_PROC ? `pattern='${markPattern(mark)}'; ended=; again=1; while ((again)); do again=0; ${sweep}; done; ` : ""}kill -KILL 0`;
 }
 
+/** Empty if the server is out of descriptors, which must not keep a job's group from being killed. */
 function listProcesses(): string[] {
-  return HAS_PROC ? readdirSync("/proc").filter((name) => name[0] <= "9" && name[0] >= "1") : [];
+  try {
+    return HAS_PROC ? readdirSync("/proc").filter((name) => name[0] <= "9" && name[0] >= "1") : [];
+  } catch {
+    return [];
+  }
 }
 
 /** Empty if the process has gone. */
@@ -41,6 +63,11 @@ function procFile(pid: string, name: string): string {
   } catch {
     return "";
   }
+}
+
+function sessionOf(pid: string): number {
+  const stat = procFile(pid, "stat");
+  return Number(stat.slice(stat.lastIndexOf(")") + 2).split(" ")[3]);
 }
 
 /** The sum of the matching lines of a file such as /proc/1/status, if it has any. */
@@ -60,12 +87,14 @@ function killProcess(pid: number): void {
 export class ProcessTree {
   /** Known not to be the job's, so that a look costs little more than listing /proc. */
   private strangers: Set<string>;
+  private readonly mark: RegExp;
 
   /** Make it before the command starts. */
   constructor(
     private readonly leader: number,
-    private readonly mark: string,
+    mark: string,
   ) {
+    this.mark = new RegExp(markPattern(mark));
     this.strangers = new Set(listProcesses());
     this.strangers.delete(String(leader));
   }
@@ -77,6 +106,8 @@ export class ProcessTree {
     for (let size = -1; size < ended.size; ) {
       size = ended.size;
       for (const pid of this.members()) {
+        // With the group dead, the id of its session is free for others. Only the mark is proof.
+        if (!this.isMarked(pid)) continue;
         killProcess(Number(pid));
         ended.add(pid);
       }
@@ -101,11 +132,17 @@ export class ProcessTree {
     );
   }
 
+  private isMarked(pid: string): boolean {
+    return this.mark.test(procFile(pid, "limits"));
+  }
+
+  /** The session stands in for the mark of a job that has set the limit itself. */
   private members(): string[] {
     const members: string[] = [];
     const strangers = new Set<string>();
     for (const pid of listProcesses()) {
-      if (!this.strangers.has(pid) && procFile(pid, "limits").includes(` ${this.mark} `)) members.push(pid);
+      if (!this.strangers.has(pid) && (this.isMarked(pid) || sessionOf(pid) === this.leader))
+        members.push(pid);
       else strangers.add(pid);
     }
     this.strangers = strangers;

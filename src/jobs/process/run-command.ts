@@ -1,4 +1,4 @@
-import { mkdir, rm } from "node:fs/promises";
+import { chmod, mkdir, readdir, rm } from "node:fs/promises";
 import type { Socket } from "node:net";
 import { delimiter, dirname, join } from "node:path";
 import { failure, systemCode } from "../../base/errors.js";
@@ -78,6 +78,19 @@ function asTable(output: JobOutput): JobOutput {
   return target ? { kind: "table", target } : output;
 }
 
+async function makeWritable(folder: string): Promise<void> {
+  await chmod(folder, 0o700);
+  for (const entry of await readdir(folder, { withFileTypes: true })) {
+    if (entry.isDirectory()) await makeWritable(join(folder, entry.name));
+  }
+}
+
+/** Unpacked archives and package caches often have read-only folders. */
+async function removeDirectory(directory: string): Promise<void> {
+  const remove = (): Promise<void> => rm(directory, { recursive: true, force: true });
+  await remove().catch(() => makeWritable(directory).then(remove));
+}
+
 /** Runs a job's command in a directory of its own, between its input and its outputs. */
 export async function runCommand(
   job: JobSpec,
@@ -120,8 +133,8 @@ export async function runCommand(
     if (systemCode(error) !== "E2BIG") throw error;
     throw failure("The command, its environment or the secure vault is too long for the operating system");
   } finally {
-    // What a job made impossible to remove must not fail it; the next start clears the folder.
-    await rm(directory, { recursive: true, force: true }).catch(() => {});
+    // What a job made impossible to remove must not fail it.
+    await removeDirectory(directory).catch(() => {});
     await Promise.all(releases.map((release) => release()));
   }
 }
