@@ -5,6 +5,7 @@ import { jobFilter, listJobs, listOperations, operationFilter } from "../schedul
 import type { Job } from "../scheduler/operation.js";
 import { parameterUpdate } from "../scheduler/parameters.js";
 import { CONTROLLERS, type Scheduler } from "../scheduler/scheduler.js";
+import { secrets } from "../scheduler/spec.js";
 import { jobToYson, operationToYson } from "../scheduler/views.js";
 import { mapOf } from "../yson/node.js";
 import {
@@ -14,7 +15,6 @@ import {
   hint,
   integer,
   listOf,
-  map,
   optional,
   string,
   type ValuesOf,
@@ -113,7 +113,10 @@ const jobCommands = [
     params: jobParams,
     async run(params, { scheduler, master }, transfer) {
       const { id, failContext } = jobOf(params, scheduler);
-      if (!failContext) throw failure(`Job ${id} has no fail context; only a command that failed has one`);
+      if (!failContext)
+        throw failure(
+          `Job ${id} has no fail context; only a command that failed has one, while there is room for it`,
+        );
       await master.state.durable();
       if (failContext.length > 0) await transfer.write(failContext);
       return undefined;
@@ -141,7 +144,7 @@ export const operationCommands: Command[] = [
     name: "start_operation",
     v3Name: "start_op",
     kind: "mutation",
-    params: { operation_type: string, spec: map },
+    params: { operation_type: string, spec: secrets },
     resultKey: "operation_id",
     run: ({ operation_type, spec }, context) => context.scheduler.start(context, operation_type, spec),
   }),
@@ -151,7 +154,7 @@ export const operationCommands: Command[] = [
       name: type,
       versions: [3],
       kind: "mutation",
-      params: { spec: map },
+      params: { spec: secrets },
       run: ({ spec }, context) => context.scheduler.start(context, type, spec),
     }),
   ),

@@ -82,6 +82,6 @@ export class History {
 
   private setting(name: keyof typeof DEFAULTS): number {
     const { node } = resolve(this.master, undefined, parsePath(PATH));
-    return Number((node.type === TYPE.name && node.attributes.get(name)) || DEFAULTS[name]);
+    return Number((node.type === TYPE.name ? node.attributes.get(name) : undefined) ?? DEFAULTS[name]);
   }
 }

@@ -7,7 +7,7 @@ import { tableWriterOptions, writePathAttributes } from "../cypress/table-upload
 import { controlAttributes } from "../formats/format.js";
 import { format } from "../formats/registry.js";
 import { pathWith } from "../ypath/rich-path.js";
-import { bare, mapOf, type YsonMap } from "../yson/node.js";
+import { bare, mapOf, type Yson, type YsonMap } from "../yson/node.js";
 import {
   anything,
   boolean,
@@ -110,7 +110,7 @@ export const inputPaths: Shape<InputPath[]> = mapped(listOf(inputPath), (paths) 
 export const outputPaths: Shape<OutputPath[]> = withDefault(listOf(outputPath), []);
 
 /** Unlike `map`, it never puts the value into an error. */
-const secrets: Shape<YsonMap> = {
+export const secrets: Shape<YsonMap> = {
   description: "a map",
   read(node) {
     const value = bare(node);
@@ -270,6 +270,13 @@ export const userJobFields = {
     "set_container_cpu_limit",
   ),
 };
+
+/** Without a command there is no such job, so that settings shared between specs may still name it. */
+export function optionalUserJob<F extends typeof userJobFields>(fields: F): Shape<ValuesOf<F> | undefined> {
+  const job = struct(fields);
+  const hasCommand = (node: Yson): boolean => (bare(map.read(node).get("command") ?? null) ?? "") !== "";
+  return optional({ ...job, read: (node) => (hasCommand(node) ? job.read(node) : undefined) });
+}
 
 export const userJob = struct(userJobFields);
 export type UserJob = ValueOf<typeof userJob>;

@@ -1,6 +1,6 @@
 import { Groups, sum } from "../base/collections.js";
 import type { Guid } from "../base/guid.js";
-import { KiB } from "../base/limits.js";
+import { KiB, MiB } from "../base/limits.js";
 import type { ChunkRef } from "../chunks/chunk-ref.js";
 import type { Master } from "../cypress/master.js";
 import type { Records } from "../cypress/state-machine.js";
@@ -10,6 +10,9 @@ import { EMPTY_SUMMARY, finishedJobCount, type Summary, summaryWith } from "./su
 /** Past this many in one operation, a job leaves a record only if it failed or its stderr is kept. */
 const JOB_RECORDS_MAX = 1000;
 const FAILED_JOB_RECORDS_MAX = 150;
+/** Records are in the master's memory. Past this in one operation, a job keeps only the end of its stderr. */
+const OPERATION_JOB_BYTES_MAX = 32 * MiB;
+const STDERR_TAIL_BYTES = 4 * KiB;
 /** Roughly what a job record, and each slice that it names, take in memory. */
 const JOB_BYTES = 2 * KiB;
 const SLICE_BYTES = 256;
@@ -82,10 +85,18 @@ export class OperationStore {
     const isKept = isFailed
       ? summary.counts.failed < FAILED_JOB_RECORDS_MAX
       : job.stderr !== undefined || finishedJobCount(summary) < JOB_RECORDS_MAX;
-    if (isKept) this.jobs.set(job.id, job);
+    if (isKept) this.jobs.set(job.id, this.withinBudget(job));
     this.summaries.set(id, summaryWith(summary, job));
     if (this.live.has(id) && (result.key !== undefined || result.stderrChunks))
       this.results.set(job.id, result);
+  }
+
+  private withinBudget(job: Job): Job {
+    const { operation, stderr, failContext } = job;
+    if (!stderr && !failContext) return job;
+    if (sum(this.jobsOf(operation), bytesOfJob) < OPERATION_JOB_BYTES_MAX) return job;
+    const tail = stderr && new Uint8Array(stderr.subarray(-STDERR_TAIL_BYTES));
+    return { ...job, stderr: tail, failContext: undefined };
   }
 
   /** Their work will be done again. What they wrote to stderr stays. */

@@ -1,3 +1,4 @@
+import { existsSync } from "node:fs";
 import { describe, expect, test } from "vitest";
 import { TEXT_JSON, until } from "../support/api.js";
 import { failureOf, useServer } from "../support/fixture.js";
@@ -24,6 +25,47 @@ async function stderrOf(command, task, spec) {
   const [{ id: job_id }] = await jobsOf(server.api, operation_id);
   return (await server.api.raw("get_job_stderr", { operation_id, job_id })).toString();
 }
+
+onLinux("a job inherits none of the server's files", async () => {
+  const open = await stderrOf("ls /proc/$$/fd >&2; :");
+  expect(open.trim().split("\n")).toEqual(["0", "1", "2", "5"]);
+});
+
+test("variables that configure bash act on the command alone", async () => {
+  const environment = { TMOUT: "0.05", SHELLOPTS: "noglob:errexit", BASH_ENV: "start" };
+  const start = fresh();
+  await server.api.writeFile(start, "echo sourced >&2");
+  const task = { environment, file_paths: [rich(start, { file_name: "start" })] };
+  expect(await stderrOf("sleep 0.3; echo $TMOUT *", task)).toBe("sourced\n0.05 *\n");
+});
+
+onLinux("memory_limit holds for a job that sets its own limit on file locks", async () => {
+  const hog = `ulimit -x 100; exec node -e 'b = Buffer.alloc(1e8, 1); setTimeout(() => {}, 20000)'`;
+  const error = await failureOf(stderrOf(hog, { memory_limit: 5e7 }));
+  expect(error.message).toContain("Memory limit exceeded");
+});
+
+test("a job's directory is removed, read-only folders included", async () => {
+  const directory = await stderrOf("mkdir -p a/b; touch a/b/c; chmod 500 a/b; chmod 0 a; echo -n $PWD");
+  expect(directory).toContain("scratch");
+  expect(existsSync(directory)).toBe(false);
+});
+
+test.each(["{secure_vault={a=hush}}", [{ secure_vault: { a: "hush" } }]].map((spec) => [spec]))(
+  "a spec that is not a map is refused without being quoted: %j",
+  async (spec) => {
+    const error = await failureOf(server.api.call("start_operation", { operation_type: "map", spec }));
+    expect(error.message).toBe('Bad parameter "spec": expected a map');
+  },
+);
+
+test("an operation with many failed jobs keeps a bounded amount of their stderr", async () => {
+  const size = 12 * 2 ** 20;
+  const command = `head -c ${size} /dev/zero >&2; exit 1`;
+  const id = await vanilla(server.api, command, { max_stderr_size: size }, { max_failed_job_count: 4 });
+  await failureOf(server.api.wait(id));
+  expect((await jobsOf(server.api, id)).map((job) => job.stderr_size)).toEqual([size, size, size, 4096]);
+});
 
 describe("descriptors", () => {
   test.each([

@@ -312,7 +312,7 @@ test("history can be searched, survives a restart, and ends at its retention", a
   ids.push(await vanilla(api, ":"));
   await until(async () => (await found({})).join() === "3,2");
   expect((await failureOf(jobsOf(api, ids[1]))).code).toBe(1915);
-  await api.set("//sys/operations/@retention_time", 1);
+  await api.set("//sys/operations/@retention_time", 0);
   await own.restart();
   expect((await own.api.call("list_operations")).operations).toEqual([]);
 });

@@ -240,6 +240,22 @@ describe("map_reduce", () => {
     expect(await typesOf(operation)).toEqual(types);
   });
 
+  test.each([{ memory_limit: 2 ** 30 }, { command: "" }])(
+    "takes %j for no mapper and no combiner",
+    async (job) => {
+      const { rows, operation } = await run("map_reduce", {
+        input_table_paths: [await table([keys(1, 1)])],
+        mapper: job,
+        reduce_combiner: job,
+        reducer: shell("cat"),
+        reduce_by: ["k"],
+        data_size_per_sort_job: 1,
+      });
+      expect(rows).toEqual(keys(1, 1));
+      expect(operation.unrecognized_spec).toEqual({});
+    },
+  );
+
   test("gives the first outputs to the mapper", async () => {
     const outputs = [fresh(), fresh()];
     await server.api.run("map_reduce", {

@@ -18,6 +18,7 @@ import {
   jobIo,
   laterJobIo,
   numberIn,
+  optionalUserJob,
   outputPaths,
   positive,
   type UserJob,
@@ -32,10 +33,11 @@ import { lockFiles } from "./user-jobs.js";
 const TABLE_INDEX_COLUMN = "$table_index";
 
 export const fields = {
-  mapper: optional(
-    struct({ ...userJobFields, output_streams: withDefault(listOf(struct({ schema: tableSchema })), []) }),
-  ),
-  reduce_combiner: optional(struct({ ...userJobFields, output_streams: refused() })),
+  mapper: optionalUserJob({
+    ...userJobFields,
+    output_streams: withDefault(listOf(struct({ schema: tableSchema })), []),
+  }),
+  reduce_combiner: optionalUserJob({ ...userJobFields, output_streams: refused() }),
   reducer: userJob,
   input_table_paths: inputPaths,
   output_table_paths: outputPaths,
