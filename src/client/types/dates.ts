@@ -1,24 +1,9 @@
 // The time types as the integers that tables store.
 import { failure } from "../../base/errors.js";
+import { TIME_RANGES } from "../../schema/time-ranges.js";
 import { describeValue } from "../values/value.js";
 
 export const DAY_MS = 86_400_000;
-const DAY_MICROSECONDS = 86_400_000_000n;
-/** Days from the epoch to 2106, where the narrow types end, and to either end of the wide ones. */
-const DAYS = 49_673n;
-const WIDE_DAYS = 53_375_809n;
-
-/** The least and greatest value of each. */
-export const TIME_RANGES = {
-  date: [0n, DAYS - 1n],
-  datetime: [0n, DAYS * 86_400n - 1n],
-  timestamp: [0n, DAYS * DAY_MICROSECONDS - 1n],
-  interval: [1n - DAYS * DAY_MICROSECONDS, DAYS * DAY_MICROSECONDS - 1n],
-  date32: [-WIDE_DAYS, WIDE_DAYS - 2n],
-  datetime64: [-WIDE_DAYS * 86_400n, (WIDE_DAYS - 1n) * 86_400n - 1n],
-  timestamp64: [-WIDE_DAYS * DAY_MICROSECONDS, (WIDE_DAYS - 1n) * DAY_MICROSECONDS - 1n],
-  interval64: [-(2n * WIDE_DAYS - 1n) * DAY_MICROSECONDS, (2n * WIDE_DAYS - 1n) * DAY_MICROSECONDS],
-} as const;
 
 function inRange(type: keyof typeof TIME_RANGES, value: number | bigint, given: unknown): bigint {
   const [min, max] = TIME_RANGES[type];
