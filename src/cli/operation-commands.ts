@@ -37,7 +37,7 @@ function starting(program: Command, name: string, description: string): ClientCo
 
 function withTables(command: ClientCommand<Starting>): ClientCommand<Starting> {
   return command
-    .required("--src <path>", "an input table; may be repeated", collect)
+    .required("--src <path...>", "the input tables; may be repeated", collect)
     .required("--dst <path>", "an output table; it is created if it is missing", collect);
 }
 
@@ -144,11 +144,15 @@ function addStartingCommands(program: Command): void {
   for (const stage of ["map-", "reduce-combiner-", "reduce-"]) withJob(mapReduce, stage);
   mapReduce.run((call) => {
     const { mapper, reduceCombiner, reducer } = call.flags as Record<string, string>;
-    const optional = (command: string, stage: string): CommandJob | undefined =>
-      command ? jobOf(call, command, stage) : undefined;
+    const optional = (command: string, stage: string, flag: string): CommandJob | undefined => {
+      const job = jobOf(call, command, stage);
+      if (command === undefined && (job.files ?? job.localFiles ?? job.memoryLimit) !== undefined)
+        throw new Error(`Files or a memory limit are given for a stage that has no ${flag}`);
+      return command === undefined ? undefined : job;
+    };
     const jobs = {
-      mapper: optional(mapper, "map"),
-      combiner: optional(reduceCombiner, "reduceCombiner"),
+      mapper: optional(mapper, "map", "--mapper"),
+      combiner: optional(reduceCombiner, "reduceCombiner", "--reduce-combiner"),
       reducer: jobOf(call, reducer, "reduce"),
     };
     return launch(call, (common) => call.client.mapReduce({ ...common, ...groupingOf(call), ...jobs }));

@@ -1,5 +1,6 @@
 import { type ClientOptions, resolveConfig } from "./config.js";
 import { type CallOptions, Context, snakeCased } from "./context.js";
+import "./disposal.js";
 import { Driver } from "./http/driver.js";
 import { FileCache } from "./io/files.js";
 import { refuseWhileJobLoads } from "./jobs/phase.js";

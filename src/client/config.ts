@@ -4,7 +4,7 @@ import { failure, systemCode, YtError } from "../base/errors.js";
 import { parseGuid } from "../base/guid.js";
 import { MiB } from "../base/limits.js";
 import { parseJson } from "./values/build.js";
-import { isMap, type YsonInputMap } from "./values/value.js";
+import { describeValue, isMap, type YsonInputMap } from "./values/value.js";
 
 const LOG_LEVELS = ["error", "info", "debug"] as const;
 export type LogLevel = (typeof LOG_LEVELS)[number];
@@ -135,6 +135,30 @@ function logToStderr(level: LogLevel, message: string): void {
   process.stderr.write(`${new Date().toISOString()} ${level.toUpperCase()} ${message}\n`);
 }
 
+/** Node takes a longer timer for one of 1 ms. */
+const TIMER_MS_MAX = 2 ** 31 - 1;
+const CHOICES: Record<string, readonly unknown[]> = {
+  ipFamily: [4, 6],
+  contentEncoding: ["identity", "gzip"],
+  acceptEncoding: ["identity", "gzip"],
+  apiVersion: ["v3", "v4"],
+  logLevel: LOG_LEVELS,
+};
+
+function checkSettings(settings: Record<string, unknown>): void {
+  for (const [name, value] of Object.entries(settings)) {
+    if (value === undefined) continue;
+    const refuse = (expected: string): never => {
+      throw failure(`The setting ${name} must be ${expected}, not ${describeValue(value)}`);
+    };
+    if (CHOICES[name]?.includes(value) === false) refuse(`one of ${CHOICES[name].join(", ")}`);
+    if (!/(Ms|Count|Bytes)$/.test(name)) continue;
+    const least = /retryInterval/i.test(name) ? 0 : 1;
+    if (!Number.isInteger(value) || (value as number) < least || (value as number) > TIMER_MS_MAX)
+      refuse(`a whole number from ${least} to ${TIMER_MS_MAX}`);
+  }
+}
+
 export function resolveConfig(options: ClientOptions): Config {
   const env = options.env ?? process.env;
   const { read, choice, flag, count, ms, encoding } = variablesOf(env);
@@ -150,7 +174,7 @@ export function resolveConfig(options: ClientOptions): Config {
   const { log = logToStderr } = options;
   const token = options.token ?? readToken(env);
   if (token && /[^!-~]/.test(token)) throw failure("The token has a space or a character that is not ASCII");
-  return {
+  const config: Config = {
     proxy: proxyUrl(proxy),
     token,
     prefix: options.prefix ?? env.YT_PREFIX ?? "",
@@ -180,4 +204,7 @@ export function resolveConfig(options: ClientOptions): Config {
     fileCachePath: options.fileCachePath ?? "//tmp/yt_wrapper/file_storage/new_cache",
     uploadPieceBytes: options.uploadPieceBytes ?? 32 * MiB,
   };
+  checkSettings({ ...config, logLevel });
+  // Readers and writers refer to the configuration, and people print those.
+  return Object.defineProperty(config, "token", { enumerable: false });
 }

@@ -49,11 +49,6 @@ export function describeCall(command: string, parameters: YsonInputMap): string 
   return subject === undefined ? command : `${command} ${subject instanceof YPath ? subject.path : subject}`;
 }
 
-export function anySignal(...signals: (AbortSignal | undefined)[]): AbortSignal | undefined {
-  const given = signals.filter((signal) => signal !== undefined);
-  return given.length > 1 ? AbortSignal.any(given) : given[0];
-}
-
 /** A connection as seen from one transaction, or from none. */
 export class Context implements Caller {
   readonly config: Config;

@@ -1,7 +1,14 @@
+import { failure } from "../base/errors.js";
 import { type Caller, type CallOptions, snakeCased } from "./context.js";
 import type { RowFormat } from "./rows/row-format.js";
 import type { TableSchema } from "./types/table-schema.js";
-import { Attributed, type YsonInput, type YsonInputMap, type YsonValue } from "./values/value.js";
+import {
+  Attributed,
+  attributesOf,
+  type YsonInput,
+  type YsonInputMap,
+  type YsonValue,
+} from "./values/value.js";
 import type { PathLike } from "./ypath.js";
 
 export type NodeType =
@@ -68,6 +75,8 @@ export class Cypress {
   list(path: PathLike, options?: GetOptions): Promise<string[]>;
   async list(path: PathLike, options: GetOptions = {}): Promise<unknown[]> {
     const result = await this.#read("list", path, options);
+    if (options.maxSize === undefined && attributesOf(result).incomplete === true)
+      throw failure(`${path} has more children than the server lists unasked; give a "maxSize"`);
     const names = (result instanceof Attributed ? result.value : result) as YsonValue[];
     return options.attributes
       ? names.map((name) => (name instanceof Attributed ? name : new Attributed(name, {})))

@@ -31,6 +31,7 @@ export {
   type InputRow,
   type Job,
   type JobContext,
+  type JoinReducerDefinition,
   type MapperDefinition,
   mapper,
   type Ports,

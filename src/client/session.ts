@@ -2,6 +2,7 @@
 import { Batcher, type BatchOptions } from "./batch.js";
 import { type CallOptions, type Context, snakeCased } from "./context.js";
 import { Cypress } from "./cypress.js";
+import "./disposal.js";
 import { pause } from "./http/driver.js";
 import {
   type ByteReader,

@@ -1,3 +1,4 @@
+import type { CallOptions } from "./context.js";
 import type { CreateOptions } from "./cypress.js";
 import type { ReadOptions, TableReader } from "./io/table-reader.js";
 import type { Rows, TableWriteOptions, TableWriter } from "./io/table-writer.js";
@@ -42,8 +43,8 @@ export class Table<Out, In = Out> {
   }
 
   /** Of the whole table, whatever its ranges. */
-  rowCount(): Promise<number> {
-    return this.#session.get<number>(`${this.path.path}/@row_count`);
+  rowCount(options?: CallOptions): Promise<number> {
+    return this.#session.get<number>(`${this.path.path}/@row_count`, options);
   }
 
   /** The same table, with one more range of rows to read. */

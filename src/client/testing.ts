@@ -9,6 +9,7 @@ import { fileURLToPath } from "node:url";
 import { failure } from "../base/errors.js";
 import { type Client, createClient } from "./client.js";
 import type { ClientOptions } from "./config.js";
+import "./disposal.js";
 import { refuseWhileJobLoads } from "./jobs/phase.js";
 
 const START_MS_MAX = 60_000;

@@ -106,3 +106,14 @@ export const summing = reducer({
   by: ["key"],
   reduce: ({ key }, rows, emit) => emit({ key, count: [...rows].reduce((sum, { count }) => sum + count, 0) }),
 });
+
+export const labellingInOrder = reducer({
+  name: "labellingInOrder",
+  input: { labels: Label, items: Item },
+  output: Text,
+  joinBy: ["group"],
+  by: ["group", "text"],
+  reduce(key, rows, emit) {
+    emit({ text: `${JSON.stringify(key)} ${Array.from(rows, ({ row }) => row.label ?? row.text)}` });
+  },
+});

@@ -110,6 +110,16 @@ test.each(["reduce", "joinReduce"])("%s with a foreign table", async (method) =>
   expect(await textsOf(output)).toEqual(["ZERO,a,b", "c", "TWO,d"]);
 });
 
+test.each(["reduce", "joinReduce"])("%s joins on a prefix of the reducer's key", async (method) => {
+  const { client } = shared;
+  const [labels, sorted, output] = [newPath(), newPath(), newPath()];
+  await client.writeTable(labels, jobs.Label, [{ group: 0, label: "ZERO" }]);
+  await client.writeTable(ypath(sorted).sortedBy("group_id", "text"), jobs.Item, ITEMS.slice(0, 3));
+  const input = { labels: ypath(labels).foreign(), items: sorted };
+  await client[method]({ reducer: jobs.labellingInOrder, input, output, jobCount: 1 });
+  expect(await textsOf(output)).toEqual(['{"group":0} ZERO,a,b', '{"group":1} c']);
+});
+
 test("a map-reduce with two streams and an output of the mapper, under a transaction", async () => {
   const [output, skipped] = [newPath(), newPath()];
   await shared.client.transaction(async (transaction) => {

@@ -111,6 +111,18 @@ const join = reducer({
 });
 // @ts-expect-error: only one of the inputs has this field.
 reducer({ name: "x", input: { visits: Visit, counts: Count }, output: Count, by: ["hits"], reduce() {} });
+reducer({
+  name: "prefix",
+  input: { visits: Visit, counts: Count },
+  output: Count,
+  joinBy: ["url"],
+  by: ["url", "hits"],
+  reduce(key) {
+    same<typeof key.url, string>();
+    // @ts-expect-error: a group is what joinBy says.
+    key.hits;
+  },
+});
 const sum = reducer({ name: "sum", input: Count, output: Count, by: ["url"], reduce() {} });
 
 await client.map({ mapper: count.with({ least: 2 }), input: [visits, "//tmp/more"], output: "//tmp/out" });

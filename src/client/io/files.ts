@@ -7,6 +7,7 @@ import type { CallOptions, Context } from "../context.js";
 import { Cypress } from "../cypress.js";
 import { ErrorCode, hasCode } from "../errors.js";
 import { Attempts, pause } from "../http/driver.js";
+import { LONE_SURROGATE } from "../values/emit.js";
 import { describeValue, type YsonInputMap } from "../values/value.js";
 import { type PathLike, ypath } from "../ypath.js";
 import { collect, fromSnapshot } from "./stream.js";
@@ -98,6 +99,13 @@ export function readFile(
   );
 }
 
+export function bytesOfPiece(piece: string | Uint8Array): Uint8Array {
+  if (piece instanceof Uint8Array) return piece;
+  if (typeof piece !== "string") throw failure(`Expected a string or bytes, got ${describeValue(piece)}`);
+  if (!piece.isWellFormed()) throw failure(`Cannot write the text: ${LONE_SURROGATE}`);
+  return Buffer.from(piece);
+}
+
 export class FileWriter extends Upload {
   /** Await each call before the next. Text is written as UTF-8. */
   async write(content: FileContent): Promise<void> {
@@ -105,16 +113,16 @@ export class FileWriter extends Upload {
       this.checkOpen();
       if (typeof content === "string" || content instanceof Uint8Array)
         return await this.#writeBytes(content);
-      for await (const piece of content) await this.#writeBytes(piece);
+      await this.copying(async () => {
+        for await (const piece of content) await this.#writeBytes(piece);
+      });
     } catch (error) {
       await this.fail(error);
     }
   }
 
   async #writeBytes(piece: string | Uint8Array): Promise<void> {
-    const bytes = typeof piece === "string" ? Buffer.from(piece) : piece;
-    if (!(bytes instanceof Uint8Array))
-      throw failure(`A file takes strings and bytes, not ${describeValue(piece)}`);
+    const bytes = bytesOfPiece(piece);
     // All of it is taken before the first wait, so calls that are not awaited still keep their order.
     const waits: Promise<void>[] = [];
     this.checkOpen();

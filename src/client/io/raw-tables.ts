@@ -8,7 +8,8 @@ import { Lease } from "../lease.js";
 import { parse } from "../values/build.js";
 import type { YsonInput, YsonInputMap } from "../values/value.js";
 import type { PathLike } from "../ypath.js";
-import { ByteReader, download, type FileContent } from "./files.js";
+import { ByteReader, bytesOfPiece, download, type FileContent } from "./files.js";
+import { resolveKeys } from "./key-ranges.js";
 import { createForUpload, uploadPath, type WriteOptions } from "./table-writer.js";
 
 /** A format's name, with its options as attributes: `"json"`, `"<format=text>yson"`. */
@@ -32,12 +33,14 @@ export function readRawTable(
 ): ByteReader {
   const path = context.path(given);
   const parameters = {
-    path,
     output_format: formatOf(format),
     table_reader: config,
     control_attributes: controlAttributes,
   };
-  return new ByteReader(() => download(context, `read_table ${path.path}`, "read_table", parameters, signal));
+  return new ByteReader(async function* () {
+    const all = { ...parameters, path: await resolveKeys(context, path, signal) };
+    yield* download(context, `read_table ${path.path}`, "read_table", all, signal);
+  });
 }
 
 export async function writeRawTable(
@@ -52,7 +55,7 @@ export async function writeRawTable(
   const parameters = { path, input_format: formatOf(format), table_writer: config };
   const isWhole = typeof content === "string" || content instanceof Uint8Array;
   const stream = (async function* () {
-    yield* isWhole ? [content] : content;
+    for await (const piece of isWhole ? [content] : content) yield bytesOfPiece(piece);
   })();
   await Lease.around(parent, { title: `Writing ${path.path}`, signal }, async (lease) => {
     await createForUpload(lease, "table", path, options);

@@ -1,4 +1,5 @@
 // What table and file readers share.
+import { setMaxListeners } from "node:events";
 import type { Context } from "../context.js";
 import { Lease } from "../lease.js";
 import type { YsonMap } from "../values/value.js";
@@ -35,9 +36,15 @@ export async function* fromSnapshot<T>(
 export async function* inOrder<T>(
   producers: Iterable<(signal: AbortSignal) => Promise<T>>,
   width: number,
+  signal?: AbortSignal,
 ): AsyncGenerator<T> {
   const stop = new AbortController();
+  const forward = (): void => stop.abort(signal?.reason);
   const running: Promise<T>[] = [];
+  signal?.throwIfAborted();
+  signal?.addEventListener("abort", forward);
+  // Each request listens, and Node warns of more than ten.
+  setMaxListeners(0, stop.signal);
   try {
     for (const produce of producers) {
       const result = produce(stop.signal);
@@ -47,6 +54,7 @@ export async function* inOrder<T>(
     }
     while (running.length > 0) yield await (running.shift() as Promise<T>);
   } finally {
+    signal?.removeEventListener("abort", forward);
     stop.abort();
   }
 }

@@ -1,10 +1,11 @@
 import { failure } from "../../base/errors.js";
 import { MiB } from "../../base/limits.js";
-import { anySignal, type CallOptions, type Context } from "../context.js";
+import type { CallOptions, Context } from "../context.js";
 import { Attempts } from "../http/driver.js";
 import { type BoundTable, bindTable, type RowDecoder, type RowFormat } from "../rows/row-format.js";
 import type { YsonInput, YsonInputMap, YsonMap } from "../values/value.js";
 import type { PathLike, YPath } from "../ypath.js";
+import { withStoredKeys } from "./key-ranges.js";
 import { collect, fromSnapshot, inOrder } from "./stream.js";
 import { type TableInfo, tableInfo } from "./table-info.js";
 import { hinted } from "./table-writer.js";
@@ -115,12 +116,10 @@ class Snapshot<Row> {
       (_, i) => (stop: AbortSignal) => {
         // The count is approximate, so the last slice runs to the end of the range.
         const to = (i + 1) * sliceRows < count ? start + (i + 1) * sliceRows : undefined;
-        return collect(
-          this.read(narrowed(range, start + i * sliceRows, to), rangeIndex, anySignal(stop, signal)),
-        );
+        return collect(this.read(narrowed(range, start + i * sliceRows, to), rangeIndex, stop));
       },
     );
-    for await (const batches of inOrder(slices, width)) yield* batches;
+    for await (const batches of inOrder(slices, width, signal)) yield* batches;
   }
 
   private request(range: Range, signal: AbortSignal | undefined, extra: YsonInputMap = {}) {
@@ -151,8 +150,9 @@ export class TableReader<Row> implements AsyncIterable<Row> {
       [rows, at, refilling] = [value, 0, undefined];
       return !done;
     };
+    const { signal } = this.options;
     const next = (): Promise<IteratorResult<Row, undefined>> => {
-      if (at < rows.length) return Promise.resolve({ value: rows[at++], done: false });
+      if (at < rows.length && !signal?.aborted) return Promise.resolve({ value: rows[at++], done: false });
       refilling ??= refill();
       return refilling.then((hasMore) => (hasMore ? next() : { value: undefined, done: true }));
     };
@@ -183,9 +183,10 @@ export class TableReader<Row> implements AsyncIterable<Row> {
     if (!Number.isInteger(parallel) || parallel < 1)
       throw failure(`"parallel" must be a positive whole number, not ${parallel}`);
     const path = this.context.path(this.path);
-    const { lower_limit, upper_limit, ranges = [{ lower_limit, upper_limit }] } = path.attributes;
     return fromSnapshot(this.context, path, signal, async function* (context, byId) {
       const info = await tableInfo(context, byId, signal, path.path);
+      const { attributes } = withStoredKeys(path, info.schema);
+      const { lower_limit, upper_limit, ranges = [{ lower_limit, upper_limit }] } = attributes;
       const snapshot = new Snapshot<Row>(
         context,
         byId,
@@ -193,9 +194,12 @@ export class TableReader<Row> implements AsyncIterable<Row> {
         options,
       );
       for (const [index, range] of (ranges as Range[]).entries()) {
-        yield* parallel > 1
-          ? snapshot.readInParallel(range, index, info, parallel)
-          : snapshot.read(range, index);
+        const batches =
+          parallel > 1 ? snapshot.readInParallel(range, index, info, parallel) : snapshot.read(range, index);
+        for await (const batch of batches) {
+          yield batch;
+          signal?.throwIfAborted();
+        }
       }
     });
   }

@@ -81,19 +81,21 @@ export class TableWriter<In> extends Upload {
       ) {
         throw failure(`Expected an array or another iterable of rows, got ${describeValue(rows)}`);
       }
-      if (Symbol.asyncIterator in rows) {
-        if ("batches" in rows && typeof rows.batches === "function")
-          for await (const batch of rows.batches()) await this.writeAll(batch);
-        else for await (const row of rows) await this.write(row);
-        return;
-      }
+      await this.copying(() => this.#copy(rows));
+    } catch (error) {
+      await this.fail(error);
+    }
+  }
+
+  async #copy(rows: Rows<In>): Promise<void> {
+    if (!(Symbol.asyncIterator in rows)) {
       for (const row of rows) {
         const written = this.write(row);
         if (written !== DONE) await written;
       }
-    } catch (error) {
-      await this.fail(error);
-    }
+    } else if ("batches" in rows && typeof rows.batches === "function") {
+      for await (const batch of rows.batches()) await this.#copy(batch);
+    } else for await (const row of rows) await this.write(row);
   }
 }
 

@@ -3,6 +3,7 @@ import { ByteSink } from "../../base/byte-sink.js";
 import { failure } from "../../base/errors.js";
 import { KiB } from "../../base/limits.js";
 import type { Context } from "../context.js";
+import "../disposal.js";
 import { Lease } from "../lease.js";
 import type { YsonInputMap } from "../values/value.js";
 import { YPath } from "../ypath.js";
@@ -30,6 +31,8 @@ export abstract class Upload implements AsyncDisposable {
   #piece: Uint8Array[] = [];
   #pieceBytes = 0;
   #pieceCount = 0;
+  /** How many sources are still being copied in. */
+  #sourceCount = 0;
   #sending: Promise<void> = DONE;
   #closing: Promise<void> | undefined;
   /** Why the upload has failed, and the abort of its transaction. */
@@ -50,6 +53,8 @@ export abstract class Upload implements AsyncDisposable {
 
   /** Sends what is left and commits. If anything has failed, it throws and commits nothing. */
   close(): Promise<void> {
+    if (this.#sourceCount > 0 && !this.#closing)
+      this.#stop.abort(failure(`The writer of ${this.plan.path.path} was closed before a write had ended`));
     this.#closing ??= this.#commit();
     return this.#closing;
   }
@@ -74,6 +79,24 @@ export abstract class Upload implements AsyncDisposable {
     if (!this.#closing) this.#stop.abort(error);
     await this.#refusal?.released;
     throw error;
+  }
+
+  /** Copies in a source that may be slow. A failure of the upload does not wait for the source's next item. */
+  protected async copying(copy: () => Promise<void>): Promise<void> {
+    const signal = this.#signal;
+    let stopWaiting = (): void => {};
+    this.#sourceCount++;
+    try {
+      this.checkOpen();
+      await new Promise<void>((resolve, reject) => {
+        stopWaiting = () => reject(signal.reason);
+        signal.addEventListener("abort", stopWaiting);
+        copy().then(resolve, reject);
+      });
+    } finally {
+      signal.removeEventListener("abort", stopWaiting);
+      this.#sourceCount--;
+    }
   }
 
   /** Call between rows. Returns `DONE` unless the caller should wait. */

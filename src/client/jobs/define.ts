@@ -74,6 +74,15 @@ export interface ReducerDefinition<I extends Ports, O extends Ports, State, By e
   reduce(key: Pick<RowOf<I>, By>, rows: Iterable<InputRow<I>>, emit: Emit<O>, job: JobContext<State>): Result;
 }
 
+/** A reducer that joins foreign tables on a shorter key than the one that keeps rows in one job. */
+export interface JoinReducerDefinition<I extends Ports, O extends Ports, State, JoinBy extends FieldOf<I>>
+  extends Omit<ReducerDefinition<I, O, State, JoinBy>, "by"> {
+  /** The fields whose values are equal within a group. Several jobs may each get a part of a group, with all its foreign rows. */
+  joinBy: readonly SortKey<JoinBy>[];
+  /** It starts with `joinBy`. In `reduce`, rows that are equal in these fields go to one job. */
+  by: readonly SortKey<KeyOfAny<RowOf<I>>>[];
+}
+
 /** A definition without its types, as the launcher and the runner see it. */
 export interface AnyDefinition {
   name: string;
@@ -82,6 +91,7 @@ export interface AnyDefinition {
   rowIndex?: boolean;
   by?: readonly SortKey[];
   sortBy?: readonly SortKey[];
+  joinBy?: readonly SortKey[];
   start?(emit: unknown, job: JobContext<unknown>): Result;
   finish?(emit: unknown, job: JobContext<unknown>): Result;
   map?(row: unknown, emit: unknown, job: JobContext<unknown>): Result;
@@ -179,8 +189,12 @@ export function mapper<I extends Ports, O extends Ports, State = undefined>(
 }
 
 /** Defines a job that is called for each group of rows. One that emits the rows it reads can be a combiner. */
+export function reducer<I extends Ports, O extends Ports, const JoinBy extends FieldOf<I>, State = undefined>(
+  definition: JoinReducerDefinition<I, O, State, JoinBy>,
+): Job<"reducer", I, O, State>;
 export function reducer<I extends Ports, O extends Ports, const By extends FieldOf<I>, State = undefined>(
   definition: ReducerDefinition<I, O, State, By>,
-): Job<"reducer", I, O, State> {
+): Job<"reducer", I, O, State>;
+export function reducer(definition: Definition<Ports, Ports, unknown>): Job<"reducer"> {
   return define("reducer", definition, fileOfCaller(reducer));
 }

@@ -108,7 +108,9 @@ async function run(plan: JobPlan): Promise<void> {
       if (result instanceof Promise) await result;
     }
   } else {
-    const keyFields = (definition.by ?? []).map((key) => (typeof key === "string" ? key : key.name));
+    const keyFields = (definition.joinBy ?? definition.by ?? []).map((key) =>
+      typeof key === "string" ? key : key.name,
+    );
     for (const groups = new Groups(input, wrap); groups.open(); ) {
       const key = {};
       for (const field of keyFields) setKey(key, field, (groups.held as YsonMap)[field] ?? null);

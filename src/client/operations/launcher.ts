@@ -4,12 +4,13 @@ import type { Context } from "../context.js";
 import { Cypress } from "../cypress.js";
 import { ErrorCode, hasCode } from "../errors.js";
 import { pause } from "../http/driver.js";
+import { resolveKeys } from "../io/key-ranges.js";
 import { tableInfo, writeTarget } from "../io/table-info.js";
 import { isSingle, type Job, type Ports, portsOf } from "../jobs/define.js";
 import type { PlannedTable } from "../jobs/plan.js";
 import { bindTable, columnKeys, type Direction, type RowFormat } from "../rows/row-format.js";
 import type { TableSchema } from "../types/table-schema.js";
-import { isMap, mergeMaps, ownKey, type YsonInputMap } from "../values/value.js";
+import { isMap, mergeMaps, ownKey, type YsonInput, type YsonInputMap } from "../values/value.js";
 import { type SortKey, YPath } from "../ypath.js";
 import type { OperationType } from "./info.js";
 import { Operation } from "./operation.js";
@@ -36,12 +37,12 @@ export type TableEndpoint = Endpoint & { path: YPath };
 export function groupingOf(job: AnyJob, options: Grouping): Grouping {
   const script = scriptOf(job);
   if (!script) return options;
-  const { name, by, sortBy, input } = script.definition;
+  const { name, by, sortBy, joinBy, input } = script.definition;
   if (options.reduceBy ?? options.sortBy ?? options.joinBy)
     throw failure(`The keys of job ${name} belong in its definition`);
   const inputs = [...portsOf(input).values()];
   const columns = (keys?: readonly SortKey[]): SortKey[] | undefined => keys && columnKeys(inputs, keys);
-  return { reduceBy: columns(by), sortBy: columns(sortBy) };
+  return { reduceBy: columns(by), sortBy: columns(sortBy), joinBy: columns(joinBy) };
 }
 
 export class Launcher {
@@ -73,14 +74,10 @@ export class Launcher {
     return Promise.all(
       assigned.map(async ({ port, path, rows }): Promise<TableEndpoint> => {
         if (!rows) return { port, name: path.path, path };
-        const owner = path.attributes.transaction_id as string | undefined;
-        const { schema } = await tableInfo(
-          owner ? this.context.under(owner) : this.context,
-          path,
-          this.options.signal,
-        );
-        const columns =
-          path.attributes.columns ?? (rows.columns && [...new Set([...rows.columns, ...extra])]);
+        const { schema } = await tableInfo(this.context, path, this.options.signal);
+        // A foreign table has only the key that it is joined on, which its rows name.
+        const more = path.attributes.foreign ? [] : extra;
+        const columns = path.attributes.columns ?? (rows.columns && [...new Set([...rows.columns, ...more])]);
         return { port, name: path.path, path: path.with({ columns }), schema };
       }),
     );
@@ -141,10 +138,17 @@ export class Launcher {
       secure_vault: secureVault,
       job_count: jobCount,
     };
+    const resolved = (path: unknown): Promise<YPath> | YsonInput =>
+      path instanceof YPath ? resolveKeys(this.context, path, signal) : (path as YsonInput);
+    const { input_table_paths: inputs, table_path: table } = main;
+    const tables = {
+      input_table_paths: Array.isArray(inputs) ? await Promise.all(inputs.map(resolved)) : undefined,
+      table_path: await resolved(table),
+    };
     signal?.throwIfAborted();
     const operation = await this.#start(
       type,
-      mergeMaps({ pool: config.pool }, main, config.spec, common, spec),
+      mergeMaps({ pool: config.pool }, main, tables, config.spec, common, spec),
     );
     config.log("info", `Started ${type} operation ${operation.id}`);
     if (!wait) return operation;

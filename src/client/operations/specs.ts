@@ -35,6 +35,8 @@ export type AnyMapReduce = MapReduceOptions &
 
 const NO_SCHEMA = new TableSchema([], { strict: false });
 const keys = (columns?: readonly SortKey[]): YsonInput | undefined => columns && sortKeysToYson(columns);
+const namesOf = (columns: readonly SortKey[]): string =>
+  JSON.stringify(columns.map((key) => (typeof key === "string" ? key : key.name)));
 const pathsOf = (tables: TableEndpoint[]): YPath[] => tables.map(({ path }) => path);
 
 async function oneStage(
@@ -71,7 +73,10 @@ export async function reduce(
   const launcher = new Launcher(context, options);
   const { reduceBy, sortBy, joinBy } = groupingOf(options.reducer, options);
   const stage = await oneStage(launcher, "reducer", options.reducer, options, sortBy ?? reduceBy);
-  if (type === "join_reduce") return launcher.run(type, { ...stage, join_by: keys(joinBy ?? reduceBy) });
+  if (type === "join_reduce") {
+    const order = sortBy ?? (joinBy && reduceBy);
+    return launcher.run(type, { ...stage, join_by: keys(joinBy ?? reduceBy), sort_by: keys(order) });
+  }
   const hasForeign = stage.input_table_paths.some((path) => path.attributes.foreign);
   return launcher.run(type, {
     ...stage,
@@ -106,6 +111,12 @@ export async function mapReduce(context: Context, options: AnyMapReduce): Promis
   const { mapper, combiner, reducer, mapperOutput } = options;
   const { reduceBy, sortBy, joinBy } = groupingOf(reducer, options);
   if (!reduceBy || joinBy) throw failure('A map-reduce needs "reduceBy", and has no "joinBy"');
+  const combineBy = scriptOf(combiner) && groupingOf(combiner as AnyJob, {}).reduceBy;
+  if (combineBy && namesOf(combineBy) !== namesOf(reduceBy)) {
+    throw failure(
+      `The combiner groups by ${namesOf(combineBy)}, but gets the reducer's groups, by ${namesOf(reduceBy)}`,
+    );
+  }
   if (mapperOutput && !mapper) throw failure('"mapperOutput" needs a mapper');
   const inputs = await launcher.inputs(options.input, mapper ?? reducer, mapper ? [] : (sortBy ?? reduceBy));
   const { written, read } = mapper ? streamsOf(options, sortBy ?? reduceBy) : { written: [], read: inputs };

@@ -48,22 +48,15 @@ export class RowType<F extends Fields = Fields> implements RowFormat<OutputOf<F>
   /** The row type of an existing table's schema. One that is not strict gets the field `otherColumns`. */
   static fromSchema(schema: TableSchema, choices?: ValueChoices): RowType {
     const fields = new Map<string, AnyType>();
-    const add = (key: string, { shape, traits }: AnyType): void => {
-      if (!fields.has(key)) fields.set(key, new Type(shape, traits));
-      else
-        add(
-          `_${key}`,
-          new Type(shape, { name: shape.kind === "other_columns" ? undefined : key, ...traits }),
-        );
-    };
+    const names = new Set(schema.columns.map(({ name }) => name));
     for (const { name, type, sortOrder, group } of schema.columns) {
-      const member = memberNamed(
-        name,
-        new Type(typeOfLogical(logicalOf(type), choices).shape, { sortOrder, group }),
-      );
-      add(member.key, member.type);
+      const { shape } = typeOfLogical(logicalOf(type), choices);
+      const member = memberNamed(name, new Type(shape, { sortOrder, group }), names);
+      fields.set(member.key, member.type);
     }
-    if (!schema.strict) add("otherColumns", t.otherColumns);
+    let otherKey = "otherColumns";
+    while (names.has(otherKey)) otherKey = `_${otherKey}`;
+    if (!schema.strict) fields.set(otherKey, t.otherColumns);
     return new RowType(Object.fromEntries(fields));
   }
 
@@ -91,7 +84,7 @@ export class RowType<F extends Fields = Fields> implements RowFormat<OutputOf<F>
 
   /** A TypeScript module that declares these columns under `name`. Defaults are not part of it. */
   toSource(name: string): string {
-    if (!/^[A-Za-z_$][\w$]*$/.test(name))
+    if (!/^[A-Za-z_$][\w$]*$/.test(name) || !isFreeName(name))
       throw failure(`${JSON.stringify(name)} cannot be the name of a type`);
     return [
       'import { type Infer, rowType, t } from "tsaurus";\n',
@@ -120,6 +113,16 @@ export class RowType<F extends Fields = Fields> implements RowFormat<OutputOf<F>
     const type = ownKey<AnyType>(this.fields, key);
     if (!type) throw failure(`The row type has no field ${JSON.stringify(key)}`);
     return type;
+  }
+}
+
+/** Whether an identifier is neither a reserved word nor one that the generated module imports. */
+function isFreeName(identifier: string): boolean {
+  try {
+    new Function(`"use strict"; let t, rowType, Infer, await, ${identifier};`);
+    return true;
+  } catch {
+    return false;
   }
 }
 

@@ -201,6 +201,8 @@ class Compiler {
         : "";
       return `{ let ${item} = ${own}; ${orDefault} ${codes[i].write(item)} }`;
     };
+    // Elsewhere a Map or a promise fails for the fields that it lacks.
+    const isAllOptional = members.every(({ type }) => isNullable(type) || type.traits.fallback);
     const known = [...members.map(({ key }) => key), ...extra].map((key) => `case ${literal(key)}:`);
     const children = members.flatMap(({ name }, i) =>
       codes[i].schema.wire_type ? [{ ...codes[i].schema, name }] : [],
@@ -211,7 +213,7 @@ class Compiler {
         `{ ${[...members.map(({ key }, i) => `${keySource(key)}: ${codes[i].read()}`), ...extra.map((key) => `${keySource(key)}: null`)]} }`,
       write: (
         value,
-      ) => `if (typeof ${value} !== "object" || ${value} === null || Array.isArray(${value})) w.expected("an object", ${value}, ${at});
+      ) => `if (typeof ${value} !== "object" || ${value} === null || Array.isArray(${value})${isAllOptional ? ` || Symbol.toStringTag in ${value} || ${value} instanceof Date` : ""}) w.expected("an object", ${value}, ${at});
         for (const key in ${value}) switch (key) { ${known.join(" ")} ${known.length > 0 ? "break;" : ""} default: w.unknownField(key, ${at}); }
         ${members.map((member, i) => writeMember(value, member, i)).join("\n")}`,
     };

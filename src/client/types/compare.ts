@@ -2,6 +2,7 @@ import { failure } from "../../base/errors.js";
 import { INT64_MAX } from "../../base/int64.js";
 import { physicalType } from "../../schema/types.js";
 import { Double, describeValue, Uint64, type YsonInput } from "../values/value.js";
+import { storedKey } from "./keys.js";
 import { logicalOf } from "./logical.js";
 import type { Column, TableSchema } from "./table-schema.js";
 
@@ -40,9 +41,10 @@ function compareValues(a: unknown, b: unknown, column: Column | undefined): numb
  * greatest double, and a prefix comes before its extensions. The schema gives types and directions.
  */
 export function compareRows(a: readonly YsonInput[], b: readonly YsonInput[], schema?: TableSchema): number {
+  const [x, y] = [a, b].map((key) => storedKey(key, schema?.columns ?? []));
   for (let i = 0; i < Math.min(a.length, b.length); i++) {
     const column = schema?.columns[i];
-    const order = compareValues(a[i], b[i], column);
+    const order = compareValues(x[i], y[i], column);
     if (order !== 0) return column?.sortOrder === "descending" ? -order : order;
   }
   return Math.sign(a.length - b.length);

@@ -80,11 +80,13 @@ export function typeOfLogical(logical: LogicalType, choices: ValueChoices = {}):
       case "tagged":
         return { kind: "tagged", tag: toText(logical.tag), item: typeOf(logical.item) };
       case "struct":
-      case "variant_struct":
+      case "variant_struct": {
+        const names = new Set(logical.members.map(({ name }) => toText(name)));
         return {
           kind: logical.kind,
-          members: logical.members.map(({ name, type }) => memberNamed(toText(name), typeOf(type))),
+          members: logical.members.map(({ name, type }) => memberNamed(toText(name), typeOf(type), names)),
         };
+      }
       case "tuple":
       case "variant_tuple":
         return { kind: logical.kind, elements: logical.elements.map(typeOf) };
@@ -149,8 +151,10 @@ export function fieldSource(key: string, type: AnyType): string {
   return `${keySource(key)}: ${typeSource(type)}${call("named", name)}${order}${call("group", group)}`;
 }
 
-/** Objects list keys such as "2024" first, which would reorder the members, so such a key gets a prefix. */
-export function memberNamed(name: string, type: AnyType): Member {
+/** Objects list keys such as "2024" first, which would reorder the members, so such a key gets a prefix that makes it none of `names`. */
+export function memberNamed(name: string, type: AnyType, names: ReadonlySet<string>): Member {
   if (!/^\d+$/.test(name)) return { key: name, name, type };
-  return { key: `_${name}`, name, type: new Type(type.shape, { ...type.traits, name }) };
+  let key = `_${name}`;
+  while (names.has(key)) key = `_${key}`;
+  return { key, name, type: new Type(type.shape, { ...type.traits, name }) };
 }
