@@ -6,6 +6,7 @@ import { type ChunkRef, keyWithin } from "../chunks/chunk-ref.js";
 import { encodeKey } from "../rows/keys.js";
 import { incompatibleSchemas, schemaCompatibility } from "../schema/compatibility.js";
 import { keyColumnsOf, type SortColumn, sameSchema, type TableSchema } from "../schema/table-schema.js";
+import { hasNamedMembers } from "../schema/types.js";
 import type { YPath } from "../ypath/path.js";
 import { mapOf } from "../yson/node.js";
 import type { Actor } from "./creating.js";
@@ -35,6 +36,10 @@ function withInferredSchema(upload: TableUpload, sources: Source[]): TableUpload
   return others.every((other) => sameSchema(schema, other))
     ? { ...upload, schema, schemaMode: "strong" }
     : upload;
+}
+
+function needsSchema({ node }: Source): boolean {
+  return dataOf(node).lists.length > 0 && schemaOf(node).columns.some(({ type }) => hasNamedMembers(type));
 }
 
 function checkFit({ path, node }: Source, { schema }: TableUpload): void {
@@ -74,6 +79,9 @@ function writeTable(
   if (upload.schemaMode === "strong" || key.length > 0)
     for (const source of sources) checkFit(source, upload);
   else if (!to.append) upload = withInferredSchema(upload, sources);
+  // The names of members are in the schema alone, and a table without one would lose them.
+  if (upload.schemaMode === "weak")
+    for (const source of sources.filter(needsSchema)) checkFit(source, upload);
   finishTableUpload(master, tx, upload, key.length > 0 ? inKeyOrder(chunks, key) : chunks);
   master.transactions.commit(tx.id);
 }

@@ -109,3 +109,17 @@ def test_refusals(client, home, table):
     with refused(text="ranges"):
         client.concatenate([f"{a}[#1]"], f"{home}/out")
     assert not client.exists(f"{home}/out")
+
+
+def test_structs_do_not_go_into_a_table_without_a_schema(client, home):
+    typed, weak = f"{home}/typed", f"{home}/weak"
+    struct = {"type_name": "struct", "members": [{"name": "a", "type": "int32"}]}
+    client.create("table", typed, attributes={"schema": [{"name": "s", "type_v3": struct}]})
+    client.write_table(typed, [{"s": {"a": 1}}], format="json")
+    client.create("table", weak)
+    with refused(316):
+        client.concatenate([typed], f"<append=%true>{weak}")
+    with refused(316):
+        client.concatenate([typed, weak], weak)
+    client.concatenate([typed], weak)
+    assert list(client.read_table(weak, format="json")) == [{"s": {"a": 1}}]
