@@ -4,7 +4,7 @@ import { errorToYson } from "../yson/error-node.js";
 import { mapOf, type Yson } from "../yson/node.js";
 import { anything, flag, guid, hint, listOf, map, optional, string, struct } from "../yson/shape.js";
 import { type ApiVersion, type Command, defineCommand } from "./command.js";
-import { executeLight } from "./execute.js";
+import { execute, executeLight } from "./execute.js";
 
 /** A part's input may be the entity, which `optional` would take for none. */
 const input = { ...anything, fallback: { value: undefined } };
@@ -15,6 +15,11 @@ function partMutationId(batchId: Guid, index: number): Guid {
   return formatGuid(numbers.with(3, numbers[3] + index));
 }
 
+/** Such a command needs a worker, but its reply is one value. */
+function onlyWaits({ kind, output = "structured" }: Command): boolean {
+  return kind === "download" && output === "structured";
+}
+
 /** Each part succeeds or fails by itself, and has a mutation id of its own, so a replay skips those that ran. */
 export function batchCommand(find: (version: ApiVersion, name: string) => Command): Command {
   return defineCommand({
@@ -22,8 +27,9 @@ export function batchCommand(find: (version: ApiVersion, name: string) => Comman
     kind: "compound",
     params: { requests: parts, mutation_id: optional(guid), retry: flag, concurrency: hint },
     resultKey: "results",
-    run({ requests, mutation_id, retry }, context) {
-      return requests.map(({ command: name, parameters: given, input: value }, index): Yson => {
+    async run({ requests, mutation_id, retry }, context, transfer) {
+      const results: Yson[] = [];
+      for (const [index, { command: name, parameters: given, input: value }] of requests.entries()) {
         try {
           const command = find(context.version, name);
           if (command.kind === "compound") throw failure("A batch cannot be part of a batch");
@@ -31,11 +37,16 @@ export function batchCommand(find: (version: ApiVersion, name: string) => Comman
           if (mutation_id !== undefined && mutation_id !== NULL_GUID) {
             parameters.set("mutation_id", partMutationId(mutation_id, index)).set("retry", retry);
           }
-          return mapOf({ output: executeLight(context, command, { ...context, parameters, value }) });
+          const request = { ...context, parameters, value };
+          const output = onlyWaits(command)
+            ? await execute(context, command, request, transfer)
+            : executeLight(context, command, request);
+          results.push(mapOf({ output }));
         } catch (error) {
-          return mapOf({ error: errorToYson(YtError.from(error).toData()) });
+          results.push(mapOf({ error: errorToYson(YtError.from(error).toData()) }));
         }
-      });
+      }
+      return results;
     },
   });
 }

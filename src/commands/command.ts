@@ -60,15 +60,15 @@ interface Declaration<F extends Fields> {
 
 type Result = Yson | undefined;
 
-/** Runs at once on the master's state. A `mutation` is atomic and honours mutation ids; a `compound` runs others. */
+/** Runs at once on the master's state. A `mutation` is atomic and honours mutation ids. */
 interface LightCommand<F extends Fields> extends Declaration<F> {
-  kind: "read" | "mutation" | "compound";
+  kind: "read" | "mutation";
   run(params: ValuesOf<F>, context: Context): Result;
 }
 
-/** Moves data, or waits. */
+/** Moves data, or waits. A `compound` runs others. */
 interface TransferCommand<F extends Fields> extends Declaration<F> {
-  kind: "download" | "upload";
+  kind: "download" | "upload" | "compound";
   run(params: ValuesOf<F>, context: Context, transfer: Transfer): Promise<Result>;
 }
 
@@ -79,7 +79,7 @@ export function defineCommand<F extends Fields>(command: Command<F>): Command {
 }
 
 export function isLight(command: Command): command is LightCommand<Fields> {
-  return command.kind !== "download" && command.kind !== "upload";
+  return command.kind === "read" || command.kind === "mutation";
 }
 
 export function isVolatile(command: Command): boolean {

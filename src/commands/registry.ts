@@ -3,7 +3,7 @@ import { failure } from "../base/errors.js";
 import { mapOf, type Yson } from "../yson/node.js";
 import { batchCommand } from "./batch.js";
 import { clusterCommands } from "./cluster.js";
-import { type ApiVersion, type Command, isLight, isVolatile, outputOf } from "./command.js";
+import { type ApiVersion, type Command, isVolatile, outputOf } from "./command.js";
 import { cypressCommands } from "./cypress.js";
 import { fileCommands } from "./files.js";
 import { operationCommands } from "./operations.js";
@@ -45,7 +45,7 @@ export function describeCommands(version: ApiVersion): Yson {
       input_type: command.input ?? "null",
       output_type: outputOf(command, version),
       is_volatile: isVolatile(command),
-      is_heavy: !isLight(command),
+      is_heavy: command.kind === "download" || command.kind === "upload",
     }),
   );
 }

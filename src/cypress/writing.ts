@@ -85,7 +85,7 @@ function fitted(node: Node, value: Yson, where: string): Yson {
   if (node.type === "uint64_node" && typeof given === "bigint" && given >= 0n) return uint64(given);
   if (node.type === "int64_node" && isUint64(given) && given.uint64 < 2n ** 63n) return given.uint64;
   throw failure(
-    `${where}: it is a ${node.type}, which cannot hold this ${typeOf(given)}; types must match, so remove the node first`,
+    `${where}: its type ${node.type} cannot hold this ${typeOf(given)}; types must match, so remove the node first`,
   );
 }
 

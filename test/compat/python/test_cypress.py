@@ -31,7 +31,7 @@ def test_values_become_nodes_of_their_type(client, home):
 
 
 def test_set_keeps_the_type_of_a_node(client, home):
-    values = {"map": {"a": 1}, "list": [1], "int": 1, "uint": yson.YsonUint64(1), "double": 0.5}
+    values = {"map": {"a": 1}, "list": [1], "int": 1, "uint": 2**63, "double": 0.5}
     client.set(f"{home}/v", values)
     misfits = {"map": 5, "list": {}, "int": 2**63, "uint": -1, "double": 1}
     for name, value in misfits.items():
@@ -345,3 +345,13 @@ def test_parse_ypath(client):
     path = yson.loads(reply)["path"]
     ranges = [{"lower_limit": {"row_index": 1}, "upper_limit": {"row_index": 2}}]
     assert (str(path), path.attributes) == ("//t", {"append": True, "columns": ["a"], "ranges": ranges})
+
+
+def test_a_batch_takes_commands_that_wait_for_a_worker(client, home):
+    client.write_table(f"{home}/t", [{"a": "whale"}], format="json")
+    batch = client.create_batch_client()
+    statistics = batch.get_table_columnar_statistics([f"{home}/t{{a}}"])
+    removal = batch.remove(f"{home}/t")
+    batch.commit_batch()
+    assert statistics.get_result()[0]["column_data_weights"] == {"a": 5}
+    assert removal.is_ok()
