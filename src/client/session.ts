@@ -15,6 +15,7 @@ import {
   writeFile,
 } from "./io/files.js";
 import { type FormatLike, type RawReadOptions, readRawTable, writeRawTable } from "./io/raw-tables.js";
+import { deferErrors } from "./io/stream.js";
 import { tableInfo } from "./io/table-info.js";
 import { type ReadOptions, TableReader } from "./io/table-reader.js";
 import {
@@ -51,6 +52,7 @@ type Shell<Role extends string> = Record<Role, Op.ShellJob> & { input: Op.Tables
 
 /** The row type, which may be left out, and the arguments after it. */
 function withRows<Rest extends unknown[]>(given: unknown[]): [RowFormat, ...Rest] {
+  if (given[0] === undefined && given.length > 1) return [untypedRows, ...(given.slice(1) as Rest)];
   return (isSingle(given[0] as Ports) ? given : [untypedRows, ...given]) as [RowFormat, ...Rest];
 }
 
@@ -143,6 +145,7 @@ export class Session extends Cypress {
   ): Promise<void>;
   async writeTable(path: PathLike, ...rest: unknown[]): Promise<void> {
     const [type, rows, options] = withRows<[Rows<unknown>, TableWriteOptions?]>(rest);
+    deferErrors(rows);
     const writer = await this.tableWriter(path, type, options);
     await writer.writeAll(rows);
     await writer.close();

@@ -13,7 +13,7 @@ export type SortOrder = "ascending" | "descending";
 export type SortKey<Name extends string = string> = Name | { name: Name; order: SortOrder };
 
 /** A row index, or a prefix of the key of a sorted table. */
-export type ReadLimit = number | readonly YsonInput[];
+export type ReadLimit = number | bigint | readonly YsonInput[];
 /** `from` is included and `to` is not. `exact` is one row, or all the rows whose key starts so. */
 export type ReadRange = { from?: ReadLimit; to?: ReadLimit; exact?: never } | { exact: ReadLimit };
 
@@ -61,7 +61,7 @@ export function escapeName(name: string): string {
 
 function limitToYson(limit: ReadLimit | undefined): YsonInput | undefined {
   if (limit === undefined) return undefined;
-  return typeof limit === "number" ? { row_index: limit } : { key: limit };
+  return typeof limit === "number" || typeof limit === "bigint" ? { row_index: limit } : { key: limit };
 }
 
 export function sortKeysToYson(keys: readonly SortKey[]): YsonInput[] {

@@ -1,6 +1,9 @@
+import { createReadStream } from "node:fs";
 import { inspect } from "node:util";
+import protobuf from "protobufjs";
 import { expect, test } from "vitest";
-import { RowType, rowType, TableSchema, t } from "../../dist/client/index.js";
+import { protobufRows, RowType, rowType, TableSchema, t } from "../../dist/client/index.js";
+import { fromTypedJson } from "../../dist/client/schema.js";
 import { flakyProxy } from "./flaky-proxy.js";
 import * as jobs from "./jobs.js";
 import { newPath, shell, useClient } from "./support.js";
@@ -46,6 +49,39 @@ test.each([1, 16])("no row follows a signal, with %i requests at once", async (p
   };
   await expect(read()).rejects.toThrow("enough");
   expect(seen).toEqual([{ a: 0 }]);
+});
+
+test.each([
+  ["writeFile", []],
+  ["writeTable", []],
+  ["writeRawTable", ["json"]],
+])("%s reports a stream that fails before it is read", async (write, format) => {
+  const path = newPath();
+  const missing = createReadStream(new URL("./missing", import.meta.url));
+  await expect(shared.client[write](path, ...format, missing)).rejects.toThrow("ENOENT");
+  expect(await shared.client.exists(path)).toBe(false);
+});
+
+test("options count after an undefined row type, and a bigint is a row index", async () => {
+  const table = shared.client.table(newPath());
+  await table.write([{ a: 0 }]);
+  await shared.client.writeTable(table.path, undefined, [{ a: 1 }], { append: true });
+  expect(await table.range({ from: 1n }).read().toArray()).toEqual([{ a: 1 }]);
+});
+
+test("in typed JSON a field goes by its column's name alone", () => {
+  const Row = rowType({ a: t.int.named("b") });
+  expect(() => fromTypedJson(Row, '{"b":1,"a":2}')).toThrow('field "a": the type has no such field');
+});
+
+test("protobuf neither replaces bytes nor makes a float infinite", async () => {
+  const { root } = protobuf.parse("message M { optional float f = 1; optional string s = 2; }");
+  const table = shared.client.table(newPath(), protobufRows(root.lookupType("M")));
+  await expect(table.write([{ f: 1e300 }])).rejects.toThrow('row 0, field "f"');
+  await table.write([{ s: "\ufffd" }]);
+  expect(await table.read().toArray()).toEqual([{ s: "\ufffd" }]);
+  await shared.client.writeTable(table.path, [{ s: Uint8Array.of(0xff) }], { append: true });
+  await expect(table.read().toArray()).rejects.toThrow('row 1, field "s": the bytes are not UTF-8');
 });
 
 test("text that UTF-8 cannot hold is refused", async () => {

@@ -10,7 +10,7 @@ import { Attempts, pause } from "../http/driver.js";
 import { LONE_SURROGATE } from "../values/emit.js";
 import { describeValue, type YsonInputMap } from "../values/value.js";
 import { type PathLike, ypath } from "../ypath.js";
-import { collect, fromSnapshot } from "./stream.js";
+import { collect, deferErrors, fromSnapshot } from "./stream.js";
 import { createForUpload, uploadPath, type WriteOptions } from "./table-writer.js";
 import { beginUpload, Upload } from "./upload.js";
 
@@ -153,6 +153,7 @@ export async function writeFile(
   content: FileContent,
   options: FileWriteOptions,
 ): Promise<void> {
+  deferErrors(content);
   const writer = await openFileWriter(context, path, options);
   await writer.write(content);
   await writer.close();

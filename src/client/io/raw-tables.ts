@@ -10,6 +10,7 @@ import type { YsonInput, YsonInputMap } from "../values/value.js";
 import type { PathLike } from "../ypath.js";
 import { ByteReader, bytesOfPiece, download, type FileContent } from "./files.js";
 import { resolveKeys } from "./key-ranges.js";
+import { deferErrors } from "./stream.js";
 import { createForUpload, uploadPath, type WriteOptions } from "./table-writer.js";
 
 /** A format's name, with its options as attributes: `"json"`, `"<format=text>yson"`. */
@@ -50,6 +51,7 @@ export async function writeRawTable(
   content: FileContent,
   options: WriteOptions,
 ): Promise<void> {
+  deferErrors(content);
   const { signal, config } = options;
   const path = uploadPath(parent, given, options);
   const parameters = { path, input_format: formatOf(format), table_writer: config };

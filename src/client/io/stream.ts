@@ -1,5 +1,5 @@
-// What table and file readers share.
-import { setMaxListeners } from "node:events";
+// What the streams of tables and files share.
+import { EventEmitter, setMaxListeners } from "node:events";
 import type { Context } from "../context.js";
 import { Lease } from "../lease.js";
 import type { YsonMap } from "../values/value.js";
@@ -57,6 +57,11 @@ export async function* inOrder<T>(
     signal?.removeEventListener("abort", forward);
     stop.abort();
   }
+}
+
+/** A Node stream that fails before anyone reads it would end the process. This way, reading it throws. */
+export function deferErrors(source: unknown): void {
+  if (source instanceof EventEmitter) source.on("error", () => {});
 }
 
 export async function collect<T>(items: AsyncIterable<T>): Promise<T[]> {

@@ -9,11 +9,24 @@ import type { RowFormat, Wire } from "./row-format.js";
 const AS_OBJECT = { longs: BigInt, enums: String };
 const INTEGER_TYPE = /^(u?int|sint|s?fixed)(32|64)$/;
 
+/** protobufjs reads what is not UTF-8 as U+FFFD. A string that really has one is found in the message as it is. */
+function checkStrings(value: unknown, message: Buffer, field: string): void {
+  if (typeof value === "string") {
+    if (value.includes("\ufffd") && !message.includes(value))
+      throw new Misfit("the bytes are not UTF-8; declare the field as bytes", field);
+  } else if (typeof value === "object" && !(value instanceof Uint8Array)) {
+    for (const key in value) checkStrings(value[key as keyof object], message, field || key);
+  }
+}
+
 class ProtobufDecoder extends LenvalDecoder {
   protected row(): unknown {
     const { message } = this.tables[this.tableIndex].rows as ProtobufRows<object>;
     // Fields of bytes borrow from what is decoded, so it has to be a copy.
-    return message.toObject(message.decode(Buffer.from(this.field())), AS_OBJECT);
+    const bytes = Buffer.from(this.field());
+    const row = message.toObject(message.decode(bytes), AS_OBJECT);
+    checkStrings(row, bytes, "");
+    return row;
   }
 }
 
@@ -26,6 +39,7 @@ function fitsScalar(type: string, value: unknown): boolean {
   }
   if (type === "bytes") return value instanceof Uint8Array;
   if (type === "string") return typeof value === "string" && value.isWellFormed();
+  if (type === "float" && Number.isFinite(value)) return Number.isFinite(Math.fround(value as number));
   return typeof value === (type === "bool" ? "boolean" : "number");
 }
 

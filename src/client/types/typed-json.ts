@@ -119,11 +119,9 @@ function fromJson(type: AnyType, json: unknown, field: string): unknown {
     const struct = {};
     for (const [name, item] of Object.entries(json)) {
       const member = shape.members.find((candidate) => candidate.name === name);
-      setKey(
-        struct,
-        member?.key ?? name,
-        member ? fromJson(member.type, item, field ? `${field}.${name}` : name) : item,
-      );
+      const place = field ? `${field}.${name}` : name;
+      if (!member) throw new Misfit("the type has no such field", place);
+      setKey(struct, member.key, fromJson(member.type, item, place));
     }
     return struct;
   }
