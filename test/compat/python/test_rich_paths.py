@@ -146,6 +146,17 @@ def test_columnar_statistics(client, home, path):
         client.get_table_columnar_statistics([path])
 
 
+def test_statistics_and_partitions_in_a_batch(client, home, path):
+    batch = client.create_batch_client()
+    missing = batch.get_table_columnar_statistics([f"{home}/missing"])
+    statistics = batch.get_table_columnar_statistics([f"{path}{{a}}[1:3]"])
+    partitions = batch.partition_tables([path], data_weight_per_partition=2**20)
+    batch.commit_batch()
+    assert missing.get_error()["code"] == 500
+    assert statistics.get_result()[0]["column_data_weights"] == {"a": 48}
+    assert [each["aggregate_statistics"]["row_count"] for each in partitions.get_result()] == [12]
+
+
 def test_read_blob_table(client, home):
     parts = [("a", 0, "1234"), ("a", 1, "56"), ("b", 0, "other")]
     rows = [{"file": file, "part_index": index, "data": data} for file, index, data in parts]
