@@ -1,6 +1,5 @@
 import { INT64_MAX, INT64_MIN, UINT64_MAX } from "../../base/int64.js";
-import { TIME_RANGES } from "../../schema/time-ranges.js";
-import { DAY_MS } from "../types/dates.js";
+import { DAY_MS, TIME_RANGES } from "../types/dates.js";
 import type { ScalarName } from "../types/type.js";
 import type { YsonInputMap } from "../values/value.js";
 

@@ -1,11 +1,16 @@
 // The time types as the integers that tables store.
 import { failure } from "../../base/errors.js";
-import { TIME_RANGES } from "../../schema/time-ranges.js";
+import { RANGES } from "../../rows/scalar-checks.js";
 import { describeValue } from "../values/value.js";
 
 export const DAY_MS = 86_400_000;
 
-function inRange(type: keyof typeof TIME_RANGES, value: number | bigint, given: unknown): bigint {
+type TimeName = `date${"" | 32}` | `${"datetime" | "timestamp" | "interval"}${"" | 64}`;
+
+/** The least and greatest value of each. */
+export const TIME_RANGES = RANGES as Record<TimeName, [bigint, bigint]>;
+
+function inRange(type: TimeName, value: number | bigint, given: unknown): bigint {
   const [min, max] = TIME_RANGES[type];
   if (value >= min && value <= max) return BigInt(value);
   const message = `${describeValue(given)} is outside the range of ${type}, ${min} to ${max}`;
