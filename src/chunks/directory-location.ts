@@ -136,8 +136,8 @@ export class DirectoryLocation implements Location {
     if (this.disk.exists(this.address)) yield* this.disk.list(this.address);
   }
 
-  async removeIfUnfinished(name: string): Promise<void> {
-    if (name.endsWith(UNFINISHED_SUFFIX)) await this.remove(name);
+  isUnfinished(name: string): boolean {
+    return name.endsWith(UNFINISHED_SUFFIX);
   }
 
   freeBytes(): number {
@@ -146,6 +146,10 @@ export class DirectoryLocation implements Location {
     } catch {
       return 0;
     }
+  }
+
+  identity(): string {
+    return this.disk.identify?.(this.address) ?? this.address;
   }
 
   private async startWriting(start: () => FileWriter): Promise<FileWriter> {

@@ -19,12 +19,23 @@ export interface Disk {
   sync(fd: number): Promise<void>;
   close(fd: number): void;
   exists(path: string): boolean;
+  /** The same for every path that leads to one folder; undefined if none does. */
+  identify?(folder: string): string | undefined;
   rename(from: string, to: string): void;
   remove(path: string): Promise<void>;
   makeFolder(folder: string): Promise<void>;
   syncFolder(folder: string): Promise<void>;
   list(folder: string): AsyncIterable<string>;
   space(folder: string): Space;
+}
+
+export function identifyFolder(folder: string): string | undefined {
+  try {
+    const { dev, ino } = fs.statSync(folder, { bigint: true });
+    return `${dev}:${ino}`;
+  } catch {
+    return undefined;
+  }
 }
 
 export const LOCAL_DISK: Disk = {
@@ -35,6 +46,7 @@ export const LOCAL_DISK: Disk = {
   sync: (fd) => promisify(fs.fdatasync)(fd),
   close: (fd) => fs.closeSync(fd),
   exists: (path) => fs.existsSync(path),
+  identify: identifyFolder,
   rename: (from, to) => fs.renameSync(from, to),
   remove: (path) => rm(path, { force: true }),
   makeFolder: makeDurableFolder,

@@ -14,8 +14,10 @@ export interface Location {
   open(name: string): Promise<ByteReader | undefined>;
   remove(name: string): Promise<void>;
   list(): AsyncIterable<string>;
-  /** Removes what an interrupted `replace` left under a listed name. None may be running. */
-  removeIfUnfinished(name: string): Promise<void>;
+  /** Whether a listed name is that of a `replace` that is running or was interrupted. */
+  isUnfinished(name: string): boolean;
   /** 0 if the location does not answer. */
   freeBytes(): number;
+  /** Equal for two locations that are now one and the same place. */
+  identity(): string;
 }

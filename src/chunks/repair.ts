@@ -100,6 +100,10 @@ async function rewrite(
   // With nowhere to write, the corrupt pieces may be all that makes the chunk whole.
   const canBeKept = [...requisition.copies.keys()].some((medium) => store.media.has(medium));
   if (!canBeKept) return { ...found, writtenCount };
-  for (const piece of without([...intact, ...corrupt], planned)) await store.removePiece(id, piece);
+  // A link or a mount can make two locations one, and then the surplus piece is the very file that is kept.
+  const fileOf = ({ location, part }: Piece): string => `${store.locations[location].identity()}/${part}`;
+  for (const piece of without([...intact, ...corrupt], planned)) {
+    if (!planned.map(fileOf).includes(fileOf(piece))) await store.removePiece(id, piece);
+  }
   return { intact: planned, corrupt: [], writtenCount };
 }

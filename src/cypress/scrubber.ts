@@ -36,7 +36,7 @@ export interface ScrubberOptions {
   workers: WorkerPool;
   /** The longest pause between two readings of all data. */
   periodMs: number;
-  /** Runs before each listing of the locations. */
+  /** Runs before each listing, and again before stray files are removed: if it fails, they may be another server's. */
   beforeSurvey(): Promise<void>;
   onRepair(id: ChunkId, writtenCount: number): void;
   onLosses(problems: ReadonlyMap<ChunkId, string>): void;
@@ -234,17 +234,18 @@ export class Scrubber {
 
   private async listAndWeigh(): Promise<void> {
     const { store, beforeSurvey } = this.options;
-    await beforeSurvey();
+    await beforeSurvey().catch((error) => this.report(error));
     // A chunk that is newer than the listing may be missed by it.
     const known = [...this.ledger.total.chunks.keys()];
     const listed = new Map<ChunkId, Piece[]>();
+    const leftovers: (() => Promise<void>)[] = [];
     for (const [index, location] of store.locations.entries()) {
       try {
         for await (const name of location.list()) {
           if (this.isOver) return;
           const piece = parsePieceName(name);
           if (piece) getOrAdd(listed, piece.id, () => []).push({ location: index, part: piece.part });
-          else await location.removeIfUnfinished(name);
+          else if (location.isUnfinished(name)) leftovers.push(() => location.remove(name));
         }
       } catch (error) {
         this.report(YtError.from(error).at(`Cannot list the location ${location.address}`));
@@ -258,7 +259,16 @@ export class Scrubber {
     // A location that was away when its chunks were removed brings them back.
     const { state, collector } = this.master;
     const isOrphan = (id: ChunkId): boolean => epochOfChunk(id) < state.epoch && !collector.isInUse(id);
-    if ([...listed.keys()].some(isOrphan)) collector.sweep();
+    const hasOrphans = [...listed.keys()].some(isOrphan);
+    if (!hasOrphans && leftovers.length === 0) return;
+    try {
+      // A disk may have been changed since the first look.
+      await beforeSurvey();
+    } catch {
+      return; // The next survey tells why.
+    }
+    if (hasOrphans) collector.sweep();
+    for (const remove of leftovers) await remove().catch((error) => this.report(error));
   }
 
   private weigh(chunk: HeldChunk, listed: readonly Piece[]): void {

@@ -17,11 +17,14 @@ interface Header {
 /** Keeps an index in step. It is also called for what a load or a rollback changes, and must not throw. */
 export type ChangeListener<T> = (before: T | undefined, after: T | undefined) => void;
 
-interface Change {
+export interface Change {
   records: Records<unknown>;
   key: string;
   before: unknown;
 }
+
+/** Why the changes of a mutation must be undone, unless they are ones that may be forgotten. */
+export type ReadOnlyRule = (changes: readonly Change[]) => YtError | undefined;
 
 /** One kind of durable record, by ASCII key. Values are plain data, and are replaced, never changed. */
 export class Records<T> {
@@ -82,6 +85,7 @@ export class StateMachine {
   /** Counts mutations. */
   revision = 0;
   private readonly kinds: Records<unknown>[] = [];
+  private readonly verifiers: (() => Promise<void>)[] = [];
   private readonly starters: (() => void)[] = [];
   private readonly finishers: (() => void)[] = [];
   private readonly changes: Change[] = [];
@@ -92,7 +96,8 @@ export class StateMachine {
   /** The commit that will carry `dirty`, or else the last one. */
   private lastCommit: Promise<void> = Promise.resolve();
   private stopReason: YtError | undefined;
-  private readOnlyReason: YtError | undefined;
+  private readOnlyRule: ReadOnlyRule | undefined;
+  private hasBegun = false;
 
   /** After `onFailure` this state may be ahead of the store's, and must be loaded anew. */
   constructor(
@@ -110,6 +115,11 @@ export class StateMachine {
     return records;
   }
 
+  /** Runs at the end of `load`, before anything is changed or collected, and may refuse the start. */
+  afterLoad(verifier: () => Promise<void>): void {
+    this.verifiers.push(verifier);
+  }
+
   /** Runs before every mutation, and changes no records. */
   beforeStart(starter: () => void): void {
     this.starters.push(starter);
@@ -125,20 +135,21 @@ export class StateMachine {
     this.effects.push(effect);
   }
 
+  /** Whether background work must leave the state and the chunks alone. */
   get isStopped(): boolean {
-    return this.stopReason !== undefined;
+    return this.stopReason !== undefined || (this.isReadOnly && this.hasBegun);
   }
 
   /**
-   * Call before `load`. What the start changes stays in memory, the store is never written, and later
-   * mutations fail with `reason`.
+   * Call before `load`. The store is never written: what the start changes stays in memory, and so do
+   * the later mutations that `rule` lets pass.
    */
-  makeReadOnly(reason: YtError): void {
-    this.readOnlyReason = reason;
+  makeReadOnly(rule: ReadOnlyRule): void {
+    this.readOnlyRule = rule;
   }
 
   get isReadOnly(): boolean {
-    return this.readOnlyReason !== undefined;
+    return this.readOnlyRule !== undefined;
   }
 
   /** Every record as of now, by its key in the store. Values never change, so the result stays true. */
@@ -173,13 +184,14 @@ export class StateMachine {
         );
       }
     }
+    for (const verify of this.verifiers) await verify();
     return header === undefined;
   }
 
   /** Makes the new epoch durable with the next commit, even if nothing else has changed. */
   beginEpoch(): void {
     this.markDirty(HEADER_KEY, undefined);
-    this.stopReason ??= this.readOnlyReason;
+    this.hasBegun = true;
   }
 
   /** A call inside another is a savepoint: if it throws, only its own changes are undone. */
@@ -191,7 +203,11 @@ export class StateMachine {
     let result: T;
     try {
       result = body();
-      if (this.depth === 1) for (const finish of this.finishers) finish();
+      if (this.depth === 1) {
+        for (const finish of this.finishers) finish();
+        const refusal = this.hasBegun && this.readOnlyRule?.(this.changes);
+        if (refusal) throw refusal;
+      }
     } catch (error) {
       for (const { records, key, before } of this.changes.splice(changesBefore).reverse()) {
         records.restore(key, before);

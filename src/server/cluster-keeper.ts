@@ -5,11 +5,12 @@ import { type Cluster, openCluster } from "./cluster.js";
 import type { Config } from "./config.js";
 import type { DataFolder } from "./data-folder.js";
 import type { Log } from "./log.js";
+import { writeAndErase } from "./reserve.js";
 
 const RETRY_MS = 1000;
+const ROOM_WAIT_MS = 10 * RETRY_MS;
 /** More than a usual commit needs, but little enough that data can be removed for as long as possible. */
 const PROBE_BYTES = 16 * KiB;
-const PROBE_KEY = "probe";
 
 /**
  * Keeps a cluster open. When a commit fails, the master's memory is ahead of its store, and is loaded
@@ -21,6 +22,7 @@ export class ClusterKeeper {
   /** Requests wait for this while there is no cluster. */
   private opening: Promise<void> = Promise.resolve();
   private recovering: Promise<void> = Promise.resolve();
+  private roomExpectedUntil = 0;
   private problem = "The server is starting";
   private readonly closing = new AbortController();
 
@@ -68,20 +70,27 @@ export class ClusterKeeper {
       this.opening = this.reopen();
       this.recovering = this.recovering.then(() => this.recover());
     };
-    // Not "unavailable", which clients retry for minutes: this lasts until someone frees space.
-    const readOnlyReason =
-      writeFailure &&
-      failure(`The server is read-only until its metadata can be written: ${writeFailure.message}`);
-    this.cluster = await openCluster(this.config, this.folder, this.log, { onFailure, readOnlyReason });
+    const refusal = writeFailure && ((freesChunks: boolean) => this.refusal(writeFailure, freesChunks));
+    this.cluster = await openCluster(this.config, this.folder, this.log, { onFailure, refusal });
     if (writeFailure)
       this.log.error({ err: writeFailure }, "The server is read-only until its metadata can be written");
+  }
+
+  private refusal(writeFailure: Error, freesChunks: boolean): YtError {
+    if (freesChunks && this.folder.makeRoomForRemoval()) this.roomExpectedUntil = Date.now() + ROOM_WAIT_MS;
+    if (freesChunks && Date.now() < this.roomExpectedUntil)
+      return new YtError(
+        Code.Unavailable,
+        "The disk is full; room is being made for this removal, so try it again",
+      );
+    // Not "unavailable", which clients retry for minutes: this lasts until someone frees space.
+    return failure(`The server is read-only until its metadata can be written: ${writeFailure.message}`);
   }
 
   /** Why the store takes no writes, if it does not. */
   private async probe(): Promise<Error | undefined> {
     try {
-      for (const value of [new Uint8Array(PROBE_BYTES), undefined])
-        await this.folder.metastore.commit(new Map([[PROBE_KEY, value]]));
+      await writeAndErase(this.folder.metastore, PROBE_BYTES);
       return undefined;
     } catch (error) {
       return YtError.from(error);

@@ -8,6 +8,7 @@ import { Accounts } from "../cypress/accounts/accounts.js";
 import { Ledger } from "../cypress/accounts/ledger.js";
 import { registerUsageAttributes } from "../cypress/accounts/usage-attributes.js";
 import { Master } from "../cypress/master.js";
+import { makeReadOnly } from "../cypress/read-only.js";
 import { ownersOf, registerRedundancy } from "../cypress/redundancy.js";
 import { Scrubber } from "../cypress/scrubber.js";
 import { WorkerPool } from "../jobs/threads/worker-pool.js";
@@ -15,6 +16,7 @@ import { ChunkMerger } from "../merger/merger.js";
 import { Scheduler } from "../scheduler/scheduler.js";
 import type { Config } from "./config.js";
 import type { DataFolder } from "./data-folder.js";
+import type { Holdings } from "./locations.js";
 import type { Log } from "./log.js";
 
 /** One life of the master and of all that stands on it. After a failed commit a new one is opened. */
@@ -29,17 +31,17 @@ export interface Cluster {
 
 export interface ClusterOptions {
   onFailure(error: Error): void;
-  /** If given, nothing is written and no work is started, and this is what a change fails with. */
-  readOnlyReason?: YtError;
+  /** If given, nothing is written and no work is started, and this makes the error that a change fails with. */
+  refusal?: (freesChunks: boolean) => YtError;
   /** Faults and a quicker clock enter here in tests. */
   overrides?: { store: RedundantStore; workers: WorkerPool; mergeDelayMs: number };
 }
 
 export async function openCluster(
   config: Config,
-  { metastore, chunks, scratchFolder, maintain }: DataFolder,
+  { metastore, chunks, scratchFolder, verify, maintain }: DataFolder,
   log: Log,
-  { onFailure, readOnlyReason, overrides }: ClusterOptions,
+  { onFailure, refusal, overrides }: ClusterOptions,
 ): Promise<Cluster> {
   const { threads, memory } = config;
   const onError = (err: unknown): void => log.error({ err }, "Background work failed");
@@ -54,6 +56,8 @@ export async function openCluster(
   const workers =
     overrides?.workers ??
     new WorkerPool(threads, () => ({ chunks, scratchFolder, epoch: master.state.epoch }));
+  const holdings = (): Holdings => ({ epoch: master.state.epoch, has: (id) => master.collector.isInUse(id) });
+  master.state.afterLoad(() => verify(holdings()));
   const ledger = new Ledger(master);
   const accounts = new Accounts(master, ledger);
   const merger = new ChunkMerger(master, accounts, { workers, onError, delayMs: overrides?.mergeDelayMs });
@@ -61,7 +65,7 @@ export async function openCluster(
     store,
     workers,
     periodMs: config["scrub-period"],
-    beforeSurvey: () => maintain().catch(onError),
+    beforeSurvey: () => maintain(holdings()),
     onRepair: (id, pieces) => log.info({ chunk_id: id, pieces }, "Wrote missing pieces of a chunk"),
     onLosses(problems) {
       const pathsOf = ownersOf(master, new Set(problems.keys()));
@@ -74,7 +78,7 @@ export async function openCluster(
   registerRedundancy(master, ledger, scrubber, store);
   const scheduler = new Scheduler(master, { workers, executor: workers, threads, memory, onError });
 
-  if (readOnlyReason) master.state.makeReadOnly(readOnlyReason);
+  if (refusal) makeReadOnly(master, refusal);
   try {
     await master.open();
   } catch (error) {
@@ -83,7 +87,7 @@ export async function openCluster(
   }
   const damageReports = new BroadcastChannel(damageChannelName(chunks)).unref();
   damageReports.onmessage = (message) => scrubber.suspect((message as { data: string }).data);
-  if (!readOnlyReason) {
+  if (!refusal) {
     scheduler.revive();
     merger.start();
     scrubber.start();

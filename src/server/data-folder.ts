@@ -8,7 +8,7 @@ import { lockFolder } from "../metastore/folder-lock.js";
 import { LmdbStore } from "../metastore/lmdb-store.js";
 import type { MetaStore } from "../metastore/metastore.js";
 import type { Config } from "./config.js";
-import { CHUNKS_FOLDER, Locations, METADATA_FILE } from "./locations.js";
+import { CHUNKS_FOLDER, type Holdings, Locations, METADATA_FILE, SCRATCH_FOLDER } from "./locations.js";
 import type { Log } from "./log.js";
 import { StoreWithReserve } from "./reserve.js";
 
@@ -20,13 +20,16 @@ export interface DataFolder {
   metastore: MetaStore;
   chunks: ChunkStoreConfig;
   scratchFolder: string;
-  /** Puts back what a full or a replaced disk took away. */
-  maintain(): Promise<void>;
+  /** Refuses locations whose chunks the metadata, just loaded, would wrongly take for garbage. */
+  verify(holdings: Holdings): Promise<void>;
+  /** Puts back what a full or a replaced disk took away. If it fails, strange chunks must be left alone. */
+  maintain(holdings: Holdings): Promise<void>;
+  makeRoomForRemoval(): boolean;
   close(): Promise<void>;
 }
 
 export async function openDataFolder({ data: folder, location }: Config, log: Log): Promise<DataFolder> {
-  const scratchFolder = join(folder, "scratch");
+  const scratchFolder = join(folder, SCRATCH_FOLDER);
   if (existsSync(join(folder, RESTORING_FILE))) {
     throw failure(
       `A restore into ${folder} has not finished; if it was stopped, empty the folder and restore again`,
@@ -47,12 +50,14 @@ export async function openDataFolder({ data: folder, location }: Config, log: Lo
       join(folder, "reserve"),
       () => log.warn({ folder }, "The metadata could not be written, and its reserve of space is now in use"),
     );
-    await Promise.all([syncFolder(folder), clearing, locations.maintain()]);
+    await Promise.all([syncFolder(folder), clearing]);
     return {
       metastore,
       chunks: locations.config,
       scratchFolder,
-      maintain: () => locations.maintain().then(() => metastore.replenish()),
+      verify: (holdings) => locations.verify(holdings),
+      maintain: (holdings) => locations.maintain(holdings).finally(() => metastore.replenish()),
+      makeRoomForRemoval: () => metastore.makeRoomForRemoval(),
       close: () => metastore.close().then(lock.release),
     };
   } catch (error) {

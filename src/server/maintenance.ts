@@ -58,8 +58,8 @@ async function fromFolder(config: Config, route: Route, receive: Receiver): Prom
   const log = createLog("silent");
   const folder = await openDataFolder(config, log);
   try {
-    const readOnlyReason = failure("The data folder is open for reading only");
-    const cluster = await openCluster(config, folder, log, { onFailure: () => {}, readOnlyReason });
+    const refusal = (): YtError => failure("The data folder is open for reading only");
+    const cluster = await openCluster(config, folder, log, { onFailure: () => {}, refusal });
     await (await STREAMS[route].load())(cluster, receive).finally(() => cluster.close());
   } finally {
     await folder.close();

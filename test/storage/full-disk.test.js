@@ -15,7 +15,7 @@ function injectedDisk(scope) {
   const flag = join(ownFolder(), "full");
   const nodeArgs = ["--require", fileURLToPath(new URL("./support/full-disk.cjs", import.meta.url))];
   const server = ownServer({ nodeArgs, env: { FULL_DISK_FLAG: flag, FULL_DISK_SCOPE: scope } });
-  return { server, fill: () => writeFileSync(flag, ""), free: () => rmSync(flag) };
+  return { server, flag, fill: () => writeFileSync(flag, ""), free: () => rmSync(flag) };
 }
 
 /** A real file system of 16 MiB, where this user may mount one. */
@@ -74,6 +74,7 @@ test.each([
   const disk = makeDisk();
   const { server } = disk;
   await startWithData(disk);
+  const stored = await server.api.begin({ timeout: 3_600_000 });
   const acknowledged = [];
   const refusals = [];
   const writeUntilReadOnly = () =>
@@ -93,10 +94,49 @@ test.each([
     await writeUntilReadOnly();
     for (const message of refusals.splice(0)) expect(message).toContain("metadata.mdb");
     expect(await api.readTable("//tmp/t")).toEqual(rowsOf(100));
+    // As the Python client reads.
+    const tx = await api.begin();
+    await tx.call("lock", { path: "//tmp/t", mode: "snapshot" });
+    expect(await tx.readTable("//tmp/t")).toEqual(rowsOf(100));
+    for (const change of [
+      () => tx.call("lock", { path: "//home", mode: "exclusive" }),
+      () => tx.set("//home/x", 1),
+      () => api.writeTable("//tmp/t", rowsOf(1)),
+      // These would be forgotten, while their transaction lived on.
+      () => api.call("lock", { path: "//tmp/t", mode: "snapshot", transaction_id: stored.id }),
+      () => api.call("commit_transaction", { transaction_id: stored.id }),
+    ])
+      expect((await failureOf(change())).message).toContain("read-only");
+    await tx.commit();
     expect(await api.list("//home")).toEqual(acknowledged.toSorted());
   }
   disk.free();
   await until(async () => (await metric(server.api, "tsaurus_read_only")) === 0);
   await server.api.writeTable("//tmp/t", rowsOf(5));
   expect(await (await server.restart()).api.readTable("//tmp/t")).toEqual(rowsOf(5));
+});
+
+test("a removal gets a read-only server going again", async () => {
+  const real = smallDisk();
+  const disk = real ?? injectedDisk("all");
+  const api = await startWithData(disk);
+  await api.writeFile("//tmp/old", randomBytes(1, 8 * MiB));
+  const ballast = join(disk.server.data, "reserve-for-removal");
+  let count = 0;
+  await until(async () => {
+    disk.fill();
+    const error = await api.set(`//home/n${count++}`, "x".repeat(6000)).catch((thrown) => thrown);
+    return error?.message?.includes("read-only");
+  });
+  expect(existsSync(ballast)).toBe(true);
+  await until(() => {
+    if (!real && !existsSync(ballast)) rmSync(disk.flag, { force: true });
+    return api.remove("//tmp/old", { force: true }).then(
+      () => true,
+      (error) => expect(error.code).toBe(105) && false,
+    );
+  });
+  await until(() => piecesIn([join(disk.server.data, "chunks")]).length === 1);
+  await api.writeTable("//tmp/t", rowsOf(5));
+  expect(await (await disk.server.restart()).api.list("//tmp")).not.toContain("old");
 });

@@ -25,10 +25,16 @@ export class Simulation {
     const { disk, metastore } = machine.boot();
     const store = openChunkStore(CHUNKS, undefined, disk);
     const workers = { call: (...call) => simulation.#runTask(store, ...call), close: async () => {} };
-    const folder = { metastore, chunks: CHUNKS, scratchFolder: "/scratch", maintain: async () => {} };
+    const folder = {
+      metastore,
+      chunks: CHUNKS,
+      scratchFolder: "/scratch",
+      verify: async () => {},
+      maintain: async () => {},
+    };
     simulation.cluster = await openCluster(resolveConfig({}), folder, createLog("silent"), {
       onFailure: () => {},
-      readOnlyReason: isReadOnly ? failure("read-only") : undefined,
+      refusal: isReadOnly ? () => failure("read-only") : undefined,
       overrides: { store, workers, mergeDelayMs: 0 },
     });
     return simulation;
