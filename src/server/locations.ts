@@ -147,10 +147,13 @@ export class Locations {
 
   /** Checks every mark and brings it up to date, as a disk may be changed at any time. `epoch` must be durable. */
   async maintain(holdings: Holdings): Promise<void> {
-    const outcomes = await Promise.allSettled(this.marked.map((folder) => this.claim(folder, holdings)));
+    const outcomes = await Promise.allSettled(
+      this.marked.map((folder) => this.claim(realPath(folder), holdings)),
+    );
     for (const outcome of outcomes) if (outcome.status === "rejected") throw outcome.reason;
   }
 
+  /** Given a real path, so that the mark that is written is the one that was read. */
   private async claim(location: string, { epoch, has }: Holdings): Promise<void> {
     const mark = await this.ownMark(location);
     const remedy = `to use it all the same, and lose those chunks, copy ${join(this.dataFolder, MARK_FILE)} into it`;
@@ -163,7 +166,7 @@ export class Locations {
       throw failure(
         `The location ${location} has no mark, and only chunks that this server does not know; ${remedy}`,
       );
-    const wanted = { owner: this.owner, epoch, data: this.dataFolder, location: realPath(location) };
+    const wanted = { owner: this.owner, epoch, data: this.dataFolder, location };
     if (mark?.epoch === epoch && mark.data === wanted.data && mark.location === wanted.location) return;
     try {
       await writeMark(location, wanted);
