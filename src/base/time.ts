@@ -10,5 +10,7 @@ export function parseTime(text: string): number | undefined {
   const match = ISO_TIME.exec(text);
   if (!match) return undefined;
   const epochMs = Date.parse(text.replace(" ", "T") + (match[1] && !match[4] ? "Z" : ""));
-  return Number.isNaN(epochMs) ? undefined : epochMs;
+  // Date.parse rolls the 31st of February over into March.
+  const dayExists = new Date(text.slice(0, 10)).getUTCDate() === Number(text.slice(8, 10));
+  return dayExists && !Number.isNaN(epochMs) ? epochMs : undefined;
 }

@@ -55,6 +55,10 @@ export async function serveCommand(
   const inputKind = command.input ?? "null";
   const outputKind = outputOf(command, version);
   if (isVolatile(command)) refuseBrowserGet(request);
+  // A stray GET has an empty body, and as an upload it would empty the table.
+  if (inputKind !== "null" && request.method !== "PUT" && request.method !== "POST") {
+    throw failure(`Command ${command.name} takes its input by PUT, not by ${request.method}`);
+  }
   const headers = new RequestHeaders(request);
   const errorFormat = headers.value("x-yt-error-format");
   if (errorFormat !== undefined) reply.setErrorFormat(errorFormat);

@@ -102,10 +102,20 @@ export const duration: Shape<number> = shape("a duration", (node) => {
   return (typeof value === "bigint" || typeof value === "number") && value >= 0 ? Number(value) : undefined;
 });
 
+/** As in YTsaurus, its size tells whether a number counts milliseconds, microseconds or nanoseconds. */
+const TIME_UNITS = [
+  { below: 2 ** 42, perMs: 1 },
+  { below: 2 ** 52, perMs: 1e3 },
+  { below: 2 ** 62, perMs: 1e6 },
+];
+
 /** In milliseconds since the epoch. */
 export const instant: Shape<number> = shape("a time", (node) => {
-  const value = integerOf(node);
-  return value === undefined ? parseTime(stringOf(node) ?? "") : Number(value);
+  const value = integerOf(node) ?? bare(node);
+  if (typeof value === "string") return parseTime(value);
+  if (typeof value !== "bigint" && typeof value !== "number") return undefined;
+  const unit = TIME_UNITS.find(({ below }) => value >= 0 && value < below);
+  return unit && Math.floor(Number(value) / unit.perMs);
 });
 
 export const guid: Shape<Guid> = shape("a GUID", (node) => parseGuid(stringOf(node) ?? ""));

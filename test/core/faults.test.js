@@ -98,3 +98,8 @@ test("a transaction lives while it is pinged, and takes its changes along when i
   expect((await failureOf(nested.commit())).codes).toContain(11000);
   expect(await server.api.exists(`${path}/@pending`)).toBe(false);
 });
+
+test.each(["GET", "HEAD", "DELETE"])("a stray %s of write_table does not empty the table", async (method) => {
+  expect((await server.api.http(`/api/v4/write_table?path=${path}`, { method })).status).toBe(400);
+  await expectUntouched();
+});
