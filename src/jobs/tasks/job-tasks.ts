@@ -5,6 +5,7 @@ import { encodeInput } from "../encode-input.js";
 import type { InputEncoding, JobInput } from "../job.js";
 import { cutByKeys, cutForeign, type ForeignCutRequest, type KeyCutRequest } from "../key-cuts.js";
 import { runJob } from "../run-job.js";
+import { type MeasureRequest, measureSlices } from "../slice-sizes.js";
 import type { TaskContext } from "../threads/task-context.js";
 
 /** Reading checks the footer and every block. */
@@ -34,6 +35,9 @@ export const JOB_TASKS = {
 
   cutForeign: (request: ForeignCutRequest, { store }: TaskContext): Promise<Slice[][][]> =>
     cutForeign(store, request),
+
+  measureSlices: (request: MeasureRequest, { store }: TaskContext): Promise<Slice[]> =>
+    measureSlices(store, request),
 
   readJobInput: (args: { input: JobInput; encoding: InputEncoding }, context: TaskContext): Promise<void> =>
     encodeInput(context, args.input, args.encoding, (bytes) => context.channel.write(bytes)),

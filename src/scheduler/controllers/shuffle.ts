@@ -30,6 +30,8 @@ const PARTITION_COUNT_MAX = 10_000;
 const SHUFFLE_SLICES_MAX = 500_000;
 /** An entry of the radix sort, its spare, and the length of the key. */
 const SORT_INDEX_BYTES_PER_ROW = 37;
+/** A job's memory over the most by which the size of its input may be misjudged at each end. */
+const PIECES_PER_RUN = 16;
 
 export const INTERMEDIATE: TableSource = { path: "intermediate data", schema: EMPTY_SCHEMA };
 
@@ -182,6 +184,21 @@ export class Shuffle {
     );
   }
 
+  /** The same rows, in slices that can be cut by size however their rows differ. */
+  measure(tables: TableSource[], slices: Slice[]): Promise<Slice[]> {
+    const pieceBytes = this.options.memory / PIECES_PER_RUN;
+    return this.context.call("measureSlices", { tables, slices, pieceBytes });
+  }
+
+  private async splitForSort(tables: TableSource[], slices: Slice[]): Promise<Slice[][]> {
+    const count = this.runCount(slices);
+    const parts = new RowSequence(count > 1 ? await this.measure(tables, slices) : slices).split(count);
+    // Parts are of equal bytes, and one of short rows needs more for its index.
+    return parts.flatMap((part) =>
+      new RowSequence(part).split(Math.round(memoryToSort(part) / this.options.memory)),
+    );
+  }
+
   /**
    * The inputs that give the rows of a partition in order, after sorting it in runs if it is large.
    * Equal keys keep the order of the slices, in which those of each table must be together.
@@ -199,7 +216,7 @@ export class Shuffle {
       streams: [part],
       order: { kind: "sort", key, keyWeightMax },
     });
-    const parts = new RowSequence(slices).split(this.runCount(slices));
+    const parts = await this.splitForSort(tables, slices);
     if (parts.length <= 1 && !combiner?.isForced) return parts.map(sortOf);
 
     // A merge holds three buffers for each run: the block in use, as stored, and the next.

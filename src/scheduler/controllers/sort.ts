@@ -3,6 +3,7 @@ import { MiB } from "../../base/limits.js";
 import { bytesOfSlices, RowSequence, rowsOf, type Slice } from "../../chunks/slices.js";
 import { targetOf } from "../../cypress/table-upload.js";
 import type { InputOrder, JobInput } from "../../jobs/job.js";
+import { hasEstimatedSize } from "../../jobs/slice-sizes.js";
 import { schemaCompatibility } from "../../schema/compatibility.js";
 import { sortColumns } from "../../schema/table-schema.js";
 import { integer, withDefault } from "../../yson/shape.js";
@@ -89,7 +90,8 @@ export const sortController = defineController({
       bytesPerLastJob: spec.data_weight_per_sorted_merge_job ?? spec.data_size_per_sorted_merge_job,
     });
     const tables = sourcesOf(inputs);
-    const slices = (await sliceInputs(context, inputs)).flat();
+    const ranges = (await sliceInputs(context, inputs)).flat();
+    const slices = ranges.some(hasEstimatedSize) ? await shuffle.measure(tables, ranges) : ranges;
     const wanted =
       shuffle.requestedPartitionCount(bytesOfSlices(slices)) ?? automaticPartitionCount(slices, resources);
     const partitionCount = Math.min(shuffle.affordablePartitionCount(wanted), rowsOf(slices));
