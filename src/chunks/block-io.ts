@@ -20,6 +20,7 @@ const BATCH_BYTES = 64 * KiB;
 export function readIndex(source: ChunkSource): Promise<{ index: ChunkIndex; tail: Uint8Array }> {
   return source.fromAnyCopy(async (copy) => {
     const { footer, tail } = await readFooter(copy);
+    if (footer.id !== source.id) throw failure(`its file holds another chunk, ${footer.id}`);
     const index = footer as ChunkIndex;
     let offset = 0;
     for (const block of index.blocks) {

@@ -54,6 +54,7 @@ export interface ByteReader {
 }
 
 export interface ChunkSource {
+  readonly id: ChunkId;
   /** Runs `attempt` on one copy after another until it succeeds. It must throw if the bytes are wrong. */
   fromAnyCopy<T>(attempt: (copy: ByteReader) => Promise<T>): Promise<T>;
   close(): Promise<void>;

@@ -93,7 +93,7 @@ export class ChunkWriter {
   async finish(format: Footer["format"], names: string[], dataWeight: number): Promise<ChunkRef> {
     const { id, blocks, uncompressedSize, compressedSize } = this;
     const { codec, erasure, account, medium = DEFAULT_MEDIUM, replicationFactor = 1 } = this.storage;
-    const footer = encodeFooter({ format, codec, names, blocks });
+    const footer = encodeFooter({ id, format, codec, names, blocks });
     this.filling.append(footer);
     await this.startWrite();
     await this.writing;

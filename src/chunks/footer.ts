@@ -8,7 +8,7 @@ import { checksum } from "../base/checksum.js";
 import { failure, newerFormat } from "../base/errors.js";
 import { decodePlain, encodePlain } from "../base/plain-data.js";
 import type { Yson } from "../yson/node.js";
-import type { ByteReader } from "./chunk-store.js";
+import type { ByteReader, ChunkId } from "./chunk-store.js";
 
 export const CHUNK_FORMAT_VERSION = 1;
 
@@ -31,6 +31,8 @@ export interface BlockInfo {
 }
 
 export interface Footer {
+  /** So that a whole file under the wrong name does not pass for that chunk. */
+  id: ChunkId;
   format: "rows" | "bytes";
   codec: string;
   /** Column names by id. */

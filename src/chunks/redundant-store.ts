@@ -36,6 +36,7 @@ class Copies implements ChunkSource {
   private isClosed = false;
 
   constructor(
+    readonly id: ChunkId,
     private readonly openers: readonly (() => Promise<ByteReader | undefined>)[],
     private readonly onDamage: () => void,
   ) {}
@@ -141,8 +142,9 @@ export class RedundantStore implements ChunkStore {
       isReported = true;
     };
     const locations = inOrderFor(id, this.locations);
-    if (isErasureChunk(id)) return new Copies([() => openParts(id, locations, onDamage)], onDamage);
+    if (isErasureChunk(id)) return new Copies(id, [() => openParts(id, locations, onDamage)], onDamage);
     return new Copies(
+      id,
       locations.map((location) => () => location.open(id)),
       onDamage,
     );

@@ -34,7 +34,7 @@ async function verify(source: ChunkSource): Promise<void> {
 
 async function verifyPiece(id: ChunkId, { part }: Piece, file: ByteReader): Promise<void> {
   if (part !== undefined) return (await Part.open(id, part, file)).verify();
-  return verify({ fromAnyCopy: (attempt) => attempt(file), close: async () => {} });
+  return verify({ id, fromAnyCopy: (attempt) => attempt(file), close: async () => {} });
 }
 
 export async function inspectChunk(store: RedundantStore, id: ChunkId): Promise<Inspection> {

@@ -74,7 +74,10 @@ function fetchFrom(target: Target, route: Route, receive: Receiver): Promise<voi
 
 /** The file appears only when it is whole, checked and durable. */
 export async function backup(target: Target, file: string): Promise<{ chunkCount: number; size: number }> {
-  if (existsSync(file)) throw failure(`${file} exists, and a backup replaces nothing`);
+  const refuseExisting = (): void => {
+    if (existsSync(file)) throw failure(`${file} exists, and a backup replaces nothing`);
+  };
+  refuseExisting();
   const unfinished = `${file}.${process.pid}.unfinished`;
   const handle = await open(unfinished, "wx", 0o600).catch((error) => {
     throw YtError.from(error).at(`Cannot write ${file}`);
@@ -89,6 +92,8 @@ export async function backup(target: Target, file: string): Promise<{ chunkCount
     });
     reader.finish();
     await handle.sync();
+    // Another backup may have taken the name meanwhile.
+    refuseExisting();
     await rename(unfinished, file);
     await syncFolder(dirname(file));
     return totals;

@@ -115,3 +115,17 @@ test("the disk of another server, mounted while this one runs, is not swept", as
   );
   expect([piecesIn(theirs.locations).length, existsSync(unfinished)]).toEqual([1, true]);
 });
+
+test("the file of another chunk is never read or copied as this one", async () => {
+  const server = await serverWithLocations(2);
+  const { api, locations } = server;
+  await api.set("//tmp/@replication_factor", 2);
+  for (const [i, name] of ["a", "b"].entries()) await api.writeTable(`//tmp/${name}`, rowsOf(5, i));
+  const [a, b] = [await api.get("//tmp/a/@chunk_ids/0"), await api.get("//tmp/b/@chunk_ids/0")];
+  await server.kill();
+  for (const folder of locations) cpSync(join(folder, b), join(folder, a));
+  await server.start();
+  expect((await failureOf(server.api.readTable("//tmp/a"))).message).toContain(`holds another chunk, ${b}`);
+  const { faults } = JSON.parse((await server.api.http("/check")).text);
+  expect(faults).toMatchObject([{ chunk_id: a, state: "lost" }]);
+});
