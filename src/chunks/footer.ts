@@ -13,6 +13,8 @@ import type { ByteReader, ChunkId } from "./chunk-store.js";
 export const CHUNK_FORMAT_VERSION = 1;
 
 const MAGIC = "TSRC";
+/** Ids are random and vary in length. Padded, the same rows always take the same disk space. */
+const ID_LENGTH_MAX = 35;
 const TRAILER_BYTES = 16;
 /** Most footers fit, and then opening a chunk is one read. */
 const TAIL_READ_BYTES = 32 * 1024;
@@ -41,7 +43,7 @@ export interface Footer {
 }
 
 export function encodeFooter(footer: Footer): Buffer {
-  const body = encodePlain(footer);
+  const body = encodePlain({ ...footer, id: footer.id.padEnd(ID_LENGTH_MAX) });
   const tail = Buffer.concat([body, Buffer.alloc(TRAILER_BYTES)]);
   tail.writeUInt32LE(body.length, body.length);
   tail.writeUInt32LE(checksum(tail.subarray(0, body.length + 4)), body.length + 4);
@@ -70,5 +72,6 @@ export async function readFooter(source: ByteReader): Promise<{ footer: Footer; 
   if (checksum(tail.subarray(0, length - 12)) !== tail.readUInt32LE(length - 12)) {
     throw failure("its footer is corrupt: the checksum does not match");
   }
-  return { footer: decodePlain<Footer>(tail.subarray(0, length - TRAILER_BYTES)), tail };
+  const footer = decodePlain<Footer>(tail.subarray(0, length - TRAILER_BYTES));
+  return { footer: { ...footer, id: footer.id.trimEnd() }, tail };
 }

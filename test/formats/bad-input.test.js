@@ -139,10 +139,10 @@ describe("limits", () => {
   test.each([
     ["yson", bytes("{a=\x01\x80\x80\x80\x80\x08")],
     ["<lenval=%true>yamr", HUGE],
-    [FORMS.tables, HUGE],
+    [FORMS.tables, HUGE, SCHEMA],
     [skiff([wire("yson32", "a")]), bytes([0, 0], HUGE)],
-  ])("a huge declared length is refused before its bytes come: %#", (format, input) => {
-    expect(errorOf(() => decodeRows(format, input))).toMatchObject({
+  ])("a huge declared length is refused before its bytes come: %#", (format, input, schema) => {
+    expect(errorOf(() => decodeRows(format, input, { schema }))).toMatchObject({
       code: 308,
       message: expect.stringContaining("declared length of 1073741824"),
     });
