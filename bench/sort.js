@@ -1,9 +1,10 @@
 // Sorts 10 million 100-byte rows, table to table, beside DuckDB from Parquet to Parquet.
 import assert from "node:assert/strict";
 import { execFileSync } from "node:child_process";
-import { createReadStream, createWriteStream, rmSync } from "node:fs";
+import { createReadStream, createWriteStream, readdirSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { pipeline } from "node:stream/promises";
+import { until } from "../test/support/api.js";
 import { TestServer } from "../test/support/server.js";
 import { withDuckDb } from "./support/duckdb.js";
 import { interleaved, peakResidentMb, report, seconds } from "./support/measure.js";
@@ -31,11 +32,15 @@ export default async function run({ folder, threads, rounds }) {
   const duckDb = (use) => withDuckDb({ threads, memory: "2GiB", folder }, use);
   const server = new TestServer({ data: join(folder, "data") });
 
-  /** A new server for each run, so that nothing is warm but the page cache. */
+  /** With `memory`, on a new server, whose threads have yet to start and whose code to be compiled. */
   async function sortOnce(memory) {
-    server.args = ["--memory", memory, "--threads", String(threads)];
     await server.api.remove("//tmp/out", { force: true });
-    await server.restart("SIGTERM");
+    if (memory) {
+      server.args = ["--memory", memory, "--threads", String(threads)];
+      await server.restart("SIGTERM");
+    }
+    const inputChunkCount = await server.api.get("//tmp/in/@chunk_count");
+    await until(() => readdirSync(join(server.data, "chunks")).length === inputChunkCount);
     execFileSync("sync");
     return seconds(() => server.api.run("sort", SPEC, 600_000));
   }
@@ -66,12 +71,15 @@ export default async function run({ folder, threads, rounds }) {
         execFileSync("sync");
         return duckDb((query) => seconds(() => query(`COPY (FROM '${input}' ORDER BY key) TO '${output}'`)));
       },
-      "tsaurus, s": () => sortOnce("2G"),
+      "tsaurus just started, s": () => sortOnce("2G"),
+      "tsaurus, s": () => sortOnce(),
     });
     assert.deepEqual(await duckDb((query) => summarize(query, `'${output}'`)), expected);
     await checkTable(expected);
-    const ratio = times["tsaurus, s"] / times["DuckDB, s"];
-    report("time over DuckDB's", ratio.toFixed(2), "at most 1", ratio <= 1);
+    for (const name of ["tsaurus", "tsaurus just started"]) {
+      const ratio = times[`${name}, s`] / times["DuckDB, s"];
+      report(`${name}, time over DuckDB's`, ratio.toFixed(2), "at most 1", ratio <= 1);
+    }
 
     const smallSeconds = await sortOnce("512M");
     const resident = peakResidentMb(server.process.pid);

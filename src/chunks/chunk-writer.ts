@@ -17,8 +17,11 @@ import { type BlockInfo, encodeFooter, type Footer } from "./footer.js";
 /** Small enough to stay in a core's cache from decompression to use, and to make a key lookup cheap. */
 export const BLOCK_BYTES = 256 * KiB;
 export const CHUNK_BYTES = 256 * MiB;
-const WRITE_BYTES = 1 * MiB;
+/** Larger writes are slower: their bytes have left the cache by then. */
+const WRITE_BYTES = 256 * KiB;
 const SKIP_RUN_MAX = 31;
+/** After a block that did not pay, a codec chosen for speed first tries this much of the next. */
+const PROBE_BYTES = 32 * KiB;
 
 /** How a table or a file wants its new chunks. */
 export interface StorageOptions extends Placement {
@@ -117,8 +120,11 @@ export class ChunkWriter {
 
   private compress(block: Uint8Array): Uint8Array {
     if (this.blocksToSkip-- > 0) return block;
-    const compressed = this.codec.compress(block);
-    if (compressed.length < block.length * (1 - this.codec.savingMin)) {
+    const { codec } = this;
+    const isWorthTrying =
+      this.skipRun === 0 || codec.savingMin === 0 || this.shrunk(block.subarray(0, PROBE_BYTES));
+    const compressed = isWorthTrying && this.shrunk(block);
+    if (compressed) {
       this.skipRun = 0;
       return compressed;
     }
@@ -126,6 +132,11 @@ export class ChunkWriter {
     this.blocksToSkip = this.skipRun;
     this.skipRun = Math.min(this.skipRun * 2 + 1, SKIP_RUN_MAX);
     return block;
+  }
+
+  private shrunk(bytes: Uint8Array): Uint8Array | undefined {
+    const compressed = this.codec.compress(bytes);
+    return compressed.length < bytes.length * (1 - this.codec.savingMin) ? compressed : undefined;
   }
 
   private async startWrite(): Promise<void> {

@@ -1,5 +1,5 @@
 import { ByteSink } from "../base/byte-sink.js";
-import type { ByteString } from "../base/bytes.js";
+import type { ByteString, Bytes } from "../base/bytes.js";
 import { Conformer } from "../rows/conformer.js";
 import { type RowConsumer, type RowRun, rowEnd, valuesOf } from "../rows/layout.js";
 import { NameTable } from "../rows/name-table.js";
@@ -68,10 +68,14 @@ export class TableWriter implements RowConsumer {
         lastRow = end;
         end = rowEnd(run.view, end);
       }
-      this.lastRowInBlock = block.length + lastRow - from;
-      block.copy(run, from, end);
+      // A sort sends whole blocks, which need no copy.
+      if (block.length === 0 && end - from >= this.target.blockBytes) this.addBlock(run, from, end, lastRow);
+      else {
+        this.lastRowInBlock = block.length + lastRow - from;
+        block.copy(run, from, end);
+        if (block.length >= this.target.blockBytes) this.finishBlock();
+      }
       from = end;
-      if (block.length >= this.target.blockBytes) this.finishBlock();
     }
   }
 
@@ -91,12 +95,14 @@ export class TableWriter implements RowConsumer {
   }
 
   private finishBlock(): void {
-    const { block, keyIds } = this;
-    if (this.blockRows === 0) return;
-    this.lastKey = keyIds.length > 0 ? valuesOf(block, this.lastRowInBlock, keyIds) : undefined;
+    if (this.blockRows > 0) this.addBlock(this.block, 0, this.block.length, this.lastRowInBlock);
+    this.block.length = 0;
+  }
+
+  private addBlock(rows: Bytes, start: number, end: number, lastRow: number): void {
+    this.lastKey = this.keyIds.length > 0 ? valuesOf(rows, lastRow, this.keyIds) : undefined;
     this.chunk ??= this.factory.start(this.target.storage, this.codec);
-    this.chunk.addBlock(block.content(), { rowCount: this.blockRows, lastKey: this.lastKey });
-    block.length = 0;
+    this.chunk.addBlock(rows.bytes.subarray(start, end), { rowCount: this.blockRows, lastKey: this.lastKey });
     this.blockRows = 0;
   }
 

@@ -140,8 +140,14 @@ export interface JobResult {
   statistics?: Statistics;
 }
 
+export interface JobListener {
+  /** Called now and then with all the stderr that is kept so far. */
+  onStderr(stderr: Uint8Array): void;
+  /** The job has freed its core and its memory, and only waits for its outputs to reach the disk. */
+  onSyncing(): void;
+}
+
 /** Runs jobs somewhere. A job's own failure is a result; a rejection means that it could not be run. */
 export interface Executor {
-  /** `onStderr` is called now and then with all the stderr that is kept so far. */
-  run(job: JobSpec, signal: AbortSignal, onStderr?: (stderr: Uint8Array) => void): Promise<JobResult>;
+  run(job: JobSpec, signal: AbortSignal, listener: JobListener): Promise<JobResult>;
 }

@@ -76,7 +76,11 @@ async function work(job: JobSpec, trace: JobTrace, context: TaskContext): Promis
     job.outputs.map((output) => openOutput(output, job.input.tables, context.factory)),
   );
   if (job.command) await runCommand(job, job.command, writers, trace, context);
-  else await copyRows(job, writers[0], trace, context);
+  else {
+    await copyRows(job, writers[0], trace, context);
+    // Partitions still hold their buffers, and have nothing to sync.
+    if (job.outputs[0].kind === "table") context.channel.control({ type: "syncing" });
+  }
   const outputs: OutputResult[] = [];
   for (const writer of writers) outputs.push(await writer.finish());
   return outputs;

@@ -15,8 +15,11 @@ import { finishedJobCount } from "./summary.js";
 const JOB_TYPE_CODE = 900;
 const STDERR_IN_ERROR_BYTES = 4 * KiB;
 
-/** The server's own jobs spend about half their time waiting for the disk, so two share a core. */
-export const BUILT_IN_JOB_CPU = 0.5;
+/** Two of the server's own jobs on one core are slower than one after the other: they share its cache. */
+export const BUILT_IN_JOB_CPU = 1;
+
+/** So many jobs may give up their slots to wait for the disk; past that, the disk sets the pace. */
+const SYNCING_JOBS_MAX = 8;
 
 export interface JobServices {
   master: Master;
@@ -45,6 +48,7 @@ export class JobRunner {
   private readonly attempts = new Map<Guid, { job: Job; abort: AbortController; done: Promise<unknown> }>();
   private earlierResults = new Map<string | undefined, OutputResult[]>();
   private startedCount: number;
+  private syncingCount = 0;
   private isCompleting = false;
   private stopReason: unknown;
 
@@ -120,10 +124,17 @@ export class JobRunner {
   private async run(key: string, cookie: number, request: JobRequest): Promise<OutputResult[]> {
     while (this.isOpen) {
       const release = await this.services.slots.acquire(this.owner, request.cpu ?? BUILT_IN_JOB_CPU);
+      let isReleased = false;
+      const releaseEarly = (): void => {
+        if (this.syncingCount >= SYNCING_JOBS_MAX) return;
+        this.syncingCount++;
+        isReleased = true;
+        release?.();
+      };
       try {
         if (!this.isOpen) break;
         this.pendingCount--;
-        const { job, outputs } = await this.attempt(key, cookie, request);
+        const { job, outputs } = await this.attempt(key, cookie, request, releaseEarly);
         if (job.state === "completed") return outputs;
         this.pendingCount++;
         if (this.isOpen) this.checkRetry(job);
@@ -131,7 +142,8 @@ export class JobRunner {
         // Before the slot is free, so that no other job starts in vain.
         this.stop(error);
       } finally {
-        release?.();
+        if (isReleased) this.syncingCount--;
+        else release?.();
       }
     }
     if (this.stopReason !== undefined) throw this.stopReason;
@@ -160,6 +172,7 @@ export class JobRunner {
     key: string,
     cookie: number,
     request: JobRequest,
+    onSyncing: () => void,
   ): Promise<{ job: Job; outputs: OutputResult[] }> {
     const { master, store, executor } = this.services;
     const { type, task = type, input, command, stage } = request;
@@ -168,10 +181,11 @@ export class JobRunner {
     const feed = command && { input, encoding: command.encoding };
     const started: Job = { id, operation, type, task, cookie, state: "running", startTime: Date.now(), feed };
     const abort = new AbortController();
+    const onStderr = (stderr: Uint8Array): void => {
+      started.stderr = stderr;
+    };
     const done = executor
-      .run(this.specOf(started, request), abort.signal, (stderr) => {
-        started.stderr = stderr;
-      })
+      .run(this.specOf(started, request), abort.signal, { onStderr, onSyncing })
       .catch((error): JobResult => ({ outputs: [], error: YtError.from(error).toData() }));
     this.attempts.set(id, { job: started, abort, done });
     const { outputs, error, stderr, stderrChunks, failContext, statistics } = await done;

@@ -6,7 +6,7 @@ const MiB = 2 ** 20;
 const SHORT_COUNT = 30_000;
 const LONG_COUNT = 48;
 // A job has 16 MiB to sort in.
-const server = useServer({ args: ["--threads", "4", "--memory", "256M"] });
+const server = useServer({ args: ["--threads", "4", "--memory", "128M"] });
 let skewed;
 
 beforeAll(async () => {

@@ -9,6 +9,7 @@ type StreamMessage = { type: "data"; bytes: Uint8Array } | { type: "end" } | { t
 
 export type ControlMessage =
   | { type: "abort"; error: ErrorData }
+  | { type: "syncing" }
   | { type: "result"; value: unknown }
   | { type: "failure"; error: ErrorData; stack?: string };
 

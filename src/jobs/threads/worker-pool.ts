@@ -1,6 +1,6 @@
 import { MessageChannel, Worker } from "node:worker_threads";
 import { Code, failure, YtError } from "../../base/errors.js";
-import type { Executor, JobResult, JobSpec } from "../job.js";
+import type { Executor, JobListener, JobResult, JobSpec } from "../job.js";
 import type { TaskArgs, TaskName, TaskResult } from "../tasks/index.js";
 import { Channel } from "./channel.js";
 import type { WorkerConfig } from "./task-context.js";
@@ -11,12 +11,15 @@ export interface TaskStreams {
   /** Resolves when it can take more. */
   output?: (bytes: Uint8Array) => Promise<void>;
   signal?: AbortSignal;
+  onSyncing?: () => void;
 }
 
 interface Thread {
   worker: Worker;
   /** For each running task, how to fail it if the thread dies. */
   tasks: Set<(error: YtError) => void>;
+  /** Those of them that still need the thread's time. */
+  busy: Set<unknown>;
 }
 
 /** Worker threads, started on first use. A task goes to the one with the fewest. */
@@ -29,8 +32,8 @@ export class WorkerPool implements Executor {
     private readonly config: () => WorkerConfig,
   ) {}
 
-  run(job: JobSpec, signal: AbortSignal, onStderr?: (stderr: Uint8Array) => void): Promise<JobResult> {
-    return this.call("runJob", job, { signal, output: async (stderr) => onStderr?.(stderr) });
+  run(job: JobSpec, signal: AbortSignal, { onStderr, onSyncing }: JobListener): Promise<JobResult> {
+    return this.call("runJob", job, { signal, output: async (stderr) => onStderr(stderr), onSyncing });
   }
 
   /** Settles only when the task has ended, also after an abort, so that its caller can then free what it used. */
@@ -48,9 +51,12 @@ export class WorkerPool implements Executor {
     const outcome = new Promise((...settlers) => {
       [resolve, reject] = settlers;
     });
-    const channel = new Channel(port1, (message) => {
+    const channel: Channel = new Channel(port1, (message) => {
       if (message.type === "result") resolve(message.value);
-      else if (message.type === "failure") {
+      else if (message.type === "syncing") {
+        thread.busy.delete(channel);
+        streams.onSyncing?.();
+      } else if (message.type === "failure") {
         reject(Object.assign(YtError.fromData(message.error), { cause: message.stack }));
       }
     });
@@ -70,6 +76,7 @@ export class WorkerPool implements Executor {
     };
 
     thread.tasks.add(onDeath);
+    thread.busy.add(channel);
     signal?.addEventListener("abort", onAbort);
     try {
       thread.worker.postMessage({ name, args, port: port2 } satisfies TaskRequest, [port2]);
@@ -82,6 +89,7 @@ export class WorkerPool implements Executor {
       return value as TaskResult<N>;
     } finally {
       thread.tasks.delete(onDeath);
+      thread.busy.delete(channel);
       signal?.removeEventListener("abort", onAbort);
       channel.fail(failure("The task has ended"));
       port1.close();
@@ -96,8 +104,8 @@ export class WorkerPool implements Executor {
   private pickThread(): Thread {
     if (this.closed) throw new YtError(Code.Unavailable, "The server is stopping");
     let best: Thread | undefined;
-    for (const thread of this.threads) if (!best || thread.tasks.size < best.tasks.size) best = thread;
-    return best && (best.tasks.size === 0 || this.threads.size >= this.size) ? best : this.startThread();
+    for (const thread of this.threads) if (!best || thread.busy.size < best.busy.size) best = thread;
+    return best && (best.busy.size === 0 || this.threads.size >= this.size) ? best : this.startThread();
   }
 
   private startThread(): Thread {
@@ -106,7 +114,7 @@ export class WorkerPool implements Executor {
       // Job pipes are opened by number and closed by their sockets; Node would close those numbers again.
       trackUnmanagedFds: false,
     });
-    const thread: Thread = { worker, tasks: new Set() };
+    const thread: Thread = { worker, tasks: new Set(), busy: new Set() };
     const onEnd = (cause: unknown): void => {
       this.threads.delete(thread);
       const error = this.closed
