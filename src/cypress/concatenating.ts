@@ -1,11 +1,11 @@
 // concatenate: the destination gets the chunks of the sources, and no data is read.
+
 import { toText } from "../base/bytes.js";
 import { failure } from "../base/errors.js";
 import { CONCATENATED_CHUNKS_MAX } from "../base/limits.js";
-import { type ChunkRef, keyWithin } from "../chunks/chunk-ref.js";
-import { encodeKey } from "../rows/keys.js";
+import type { ChunkRef } from "../chunks/chunk-ref.js";
 import { incompatibleSchemas, schemaCompatibility } from "../schema/compatibility.js";
-import { keyColumnsOf, type SortColumn, sameSchema, type TableSchema } from "../schema/table-schema.js";
+import { keyColumnsOf, sameSchema, type TableSchema } from "../schema/table-schema.js";
 import { hasNamedMembers } from "../schema/types.js";
 import type { YPath } from "../ypath/path.js";
 import { mapOf } from "../yson/node.js";
@@ -15,7 +15,13 @@ import type { Node } from "./node.js";
 import { resolveNode, resolveTyped } from "./resolve.js";
 import { storageOverrides } from "./storage-attributes.js";
 import { dataOf, schemaOf } from "./system-attributes.js";
-import { beginTableUpload, finishTableUpload, type TableUpload, type WritePath } from "./table-upload.js";
+import {
+  beginTableUpload,
+  finishTableUpload,
+  inKeyOrder,
+  type TableUpload,
+  type WritePath,
+} from "./table-upload.js";
 import type { Scope } from "./transactions.js";
 import { setAttribute } from "./writing.js";
 
@@ -50,18 +56,6 @@ function checkFit({ path, node }: Source, { schema }: TableUpload): void {
     throw incompatibleSchemas(fit.reason).at(toText(path.text), { path: toText(path.text) });
 }
 
-/** The upload checks that they do not overlap. */
-function inKeyOrder(chunks: ChunkRef[], key: SortColumn[]): ChunkRef[] {
-  const bounded = chunks.map((chunk) => {
-    const [first, last] = [chunk.firstKey, chunk.lastKey].map((bound) =>
-      encodeKey(keyWithin(chunk, bound, key), key),
-    );
-    return { chunk, first, last };
-  });
-  bounded.sort((a, b) => Buffer.compare(a.first, b.first) || Buffer.compare(a.last, b.last));
-  return bounded.map(({ chunk }) => chunk);
-}
-
 function writeTable(
   master: Master,
   actor: Actor,
@@ -82,7 +76,15 @@ function writeTable(
   // The names of members are in the schema alone, and a table without one would lose them.
   if (upload.schemaMode === "weak")
     for (const source of sources.filter(needsSchema)) checkFit(source, upload);
-  finishTableUpload(master, tx, upload, key.length > 0 ? inKeyOrder(chunks, key) : chunks);
+  finishTableUpload(
+    master,
+    tx,
+    upload,
+    inKeyOrder(
+      chunks.map((chunk) => [chunk]),
+      key,
+    ),
+  );
   master.transactions.commit(tx.id);
 }
 

@@ -21,6 +21,7 @@ import {
   isKeyPrefix,
   keyColumnsOf,
   type SchemaMode,
+  type SortColumn,
   sortColumns,
   sortedBy,
   type TableSchema,
@@ -129,6 +130,18 @@ export function targetOf(upload: TableUpload, writer: ValueOf<typeof tableWriter
     blockBytes: Math.min(writer.block_size, BLOCK_BYTES_MAX),
     chunkBytes: writer.desired_chunk_size,
   };
+}
+
+/** Non-empty runs of chunks, end to end in the order of their keys. The commit checks that they do not overlap. */
+export function inKeyOrder(runs: readonly ChunkRef[][], key: readonly SortColumn[]): ChunkRef[] {
+  if (key.length === 0) return runs.flat();
+  const bounded = runs.map((chunks) => {
+    const [first, last] = [chunks[0], chunks[chunks.length - 1]];
+    const [from, to] = [keyWithin(first, first.firstKey, key), keyWithin(last, last.lastKey, key)];
+    return { chunks, from: encodeKey(from, key), to: encodeKey(to, key) };
+  });
+  bounded.sort((a, b) => Buffer.compare(a.from, b.from) || Buffer.compare(a.to, b.to));
+  return bounded.flatMap(({ chunks }) => chunks);
 }
 
 /** Each chunk is in order within itself; this checks where they meet. */

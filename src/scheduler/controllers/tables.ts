@@ -1,16 +1,16 @@
 // The input and output tables of an operation.
+
 import { randomInt } from "node:crypto";
 import { toText } from "../../base/bytes.js";
 import { clamp } from "../../base/collections.js";
 import { Code, failure, YtError } from "../../base/errors.js";
 import type { Guid } from "../../base/guid.js";
 import { MiB } from "../../base/limits.js";
-import { type ChunkRef, keyWithin } from "../../chunks/chunk-ref.js";
 import { bytesOfSlices, type Slice, type TableSource } from "../../chunks/slices.js";
 import type { Node } from "../../cypress/node.js";
 import { resolveNode, resolveTyped } from "../../cypress/resolve.js";
 import { type TableView, viewTable } from "../../cypress/table-access.js";
-import { beginTableUpload, type TableUpload, targetOf } from "../../cypress/table-upload.js";
+import { beginTableUpload, inKeyOrder, type TableUpload, targetOf } from "../../cypress/table-upload.js";
 import type { Transaction } from "../../cypress/transactions.js";
 import type { JobOutput, OutputResult, Sampling } from "../../jobs/job.js";
 import { encodeKey } from "../../rows/keys.js";
@@ -163,22 +163,9 @@ export function tableOutputs(uploads: TableUpload[], io: JobIo): JobOutput[] {
   return uploads.map((upload) => ({ kind: "table", target: targetOf(upload, io.table_writer) }));
 }
 
-/** A sorted table takes the jobs' outputs in the order of their keys; the commit checks that they do not overlap. */
-function inKeyOrder({ schema }: TableUpload, perJob: ChunkRef[][]): ChunkRef[][] {
-  const key = keyColumnsOf(schema);
-  if (key.length === 0) return perJob;
-  const bounded = perJob.map((chunks) => {
-    const [first, last] = [chunks[0], chunks[chunks.length - 1]];
-    const [from, to] = [keyWithin(first, first.firstKey, key), keyWithin(last, last.lastKey, key)];
-    return { chunks, from: encodeKey(from, key), to: encodeKey(to, key) };
-  });
-  bounded.sort((a, b) => Buffer.compare(a.from, b.from) || Buffer.compare(a.to, b.to));
-  return bounded.map(({ chunks }) => chunks);
-}
-
 export function gatherOutputs(uploads: TableUpload[], results: OutputResult[][]): FinishedOutput[] {
   return uploads.map((upload, i) => {
     const perJob = results.map((outputs) => outputs[i].chunks).filter((chunks) => chunks.length > 0);
-    return { upload, chunks: inKeyOrder(upload, perJob).flat() };
+    return { upload, chunks: inKeyOrder(perJob, keyColumnsOf(upload.schema)) };
   });
 }
