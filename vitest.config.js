@@ -3,7 +3,7 @@ import { defineConfig } from "vitest/config";
 export default defineConfig({
   test: {
     include: ["test/**/*.test.{js,ts}"],
-    exclude: ["test/compat/**"],
+    exclude: ["test/compat/**", "test/real/**"],
     setupFiles: ["test/support/setup.js"],
     testTimeout: 120_000,
     hookTimeout: 60_000,

@@ -1,9 +1,12 @@
 import { Command } from "commander";
 import { YtError } from "../base/errors.js";
 import { VERSION } from "../base/version.js";
+import { addBundleCommands } from "./bundle-commands.js";
 import { addCypressCommands } from "./cypress-commands.js";
 import { addDataCommands } from "./data-commands.js";
+import { addExchangeCommands } from "./exchange-commands.js";
 import { addOperationCommands } from "./operation-commands.js";
+import { addQueryCommands } from "./query-commands.js";
 import { addRunCommand } from "./run-command.js";
 import { addServerCommands } from "./server-commands.js";
 
@@ -24,7 +27,10 @@ export async function main(argv: string[]): Promise<void> {
   addServerCommands(program.commandsGroup("Server:"));
   addCypressCommands(program);
   addDataCommands(program);
+  addExchangeCommands(program);
+  addQueryCommands(program);
   addOperationCommands(program);
+  addBundleCommands(program);
   addRunCommand(program.commandsGroup("Programs:"));
   try {
     await program.parseAsync(argv);

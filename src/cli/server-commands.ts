@@ -8,8 +8,9 @@ const DEFAULT_PROXY = "localhost:8000";
 
 function addSettings(command: Command, names: readonly SettingName[]): Command {
   for (const name of names) {
-    const { placeholder, help, isRepeated } = SETTINGS[name];
-    const flags = `--${name} <${placeholder}>`;
+    const { placeholder, help, isRepeated, isFileOnly } = SETTINGS[name];
+    if (isFileOnly) continue;
+    const flags = placeholder ? `--${name} <${placeholder}>` : `--${name}`;
     if (isRepeated) command.option(flags, help, (value, earlier: string[] = []) => [...earlier, value]);
     else command.option(flags, help);
   }

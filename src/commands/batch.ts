@@ -24,6 +24,7 @@ function onlyWaits({ kind, output = "structured" }: Command): boolean {
 export function batchCommand(find: (version: ApiVersion, name: string) => Command): Command {
   return defineCommand({
     name: "execute_batch",
+    permission: "any_user",
     kind: "compound",
     params: { requests: parts, mutation_id: optional(guid), retry: flag, concurrency: hint },
     resultKey: "results",

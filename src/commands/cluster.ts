@@ -9,10 +9,18 @@ import { defineCommand } from "./command.js";
 const proxyKind = optional(oneOf("http", "rpc", "grpc"));
 
 export const clusterCommands = [
-  defineCommand({ name: "get_version", kind: "read", params: {}, resultKey: "version", run: () => VERSION }),
+  defineCommand({
+    name: "get_version",
+    permission: "any_user",
+    kind: "read",
+    params: {},
+    resultKey: "version",
+    run: () => VERSION,
+  }),
 
   defineCommand({
     name: "get_supported_features",
+    permission: "any_user",
     kind: "read",
     params: {},
     run() {
@@ -27,6 +35,7 @@ export const clusterCommands = [
 
   defineCommand({
     name: "get_current_user",
+    permission: "any_user",
     kind: "read",
     params: {},
     run: (_params, { user }) => mapOf({ user }),
@@ -34,6 +43,7 @@ export const clusterCommands = [
 
   defineCommand({
     name: "discover_proxies",
+    permission: "any_user",
     versions: [4],
     kind: "read",
     params: {

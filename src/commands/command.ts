@@ -1,9 +1,14 @@
+import type { Credentials } from "../auth/credentials.js";
 import type { ByteString } from "../base/bytes.js";
+import type { DynamicTables } from "../bundles/dynamic-tables.js";
+import type { Fleet } from "../bundles/fleet.js";
+import type { Permission } from "../cypress/access/acl.js";
 import type { Actor } from "../cypress/creating.js";
 import type { Master } from "../cypress/master.js";
 import type { Prerequisites } from "../cypress/prerequisites.js";
 import type { Format } from "../formats/registry.js";
 import type { WorkerPool } from "../jobs/threads/worker-pool.js";
+import type { QueryTracker } from "../query/tracker.js";
 import type { Scheduler } from "../scheduler/scheduler.js";
 import type { Yson, YsonMap } from "../yson/node.js";
 import type { Fields, ValuesOf } from "../yson/shape.js";
@@ -15,6 +20,10 @@ export interface Services {
   master: Master;
   scheduler: Scheduler;
   workers: WorkerPool;
+  credentials: Credentials;
+  fleet: Fleet;
+  dynamicTables: DynamicTables;
+  queries: QueryTracker;
 }
 
 /** The bytes of a request and of its reply. */
@@ -52,6 +61,8 @@ interface Declaration<F extends Fields> {
   /** `structured`, if missing. */
   output?: DataKind;
   params: F;
+  /** Who may run it: any user, a superuser, or one with these permissions on what it touches, which `run` checks. */
+  permission: "any_user" | "superuser" | readonly Permission[];
   /** v4 wraps the result in a map under this key. */
   resultKey?: string;
   /** Without a result v3 replies with nothing, and v4 with an empty map. `"v3"`: only v4 has one. */

@@ -39,6 +39,7 @@ const readParams = {
 function reader(name: string, read: typeof get): ReturnType<typeof defineCommand> {
   return defineCommand({
     name,
+    permission: ["read"],
     kind: "read",
     params: readParams,
     run({ path, attributes, max_size, return_only_value }, { master, tx, version }) {
@@ -113,6 +114,7 @@ export const cypressCommands = [
 
   defineCommand({
     name: "exists",
+    permission: "any_user",
     kind: "read",
     params: { path: ypath },
     resultKey: "value",
@@ -121,6 +123,7 @@ export const cypressCommands = [
 
   defineCommand({
     name: "set",
+    permission: ["write", "administer", "remove"],
     kind: "mutation",
     input: "structured",
     params: { path: ypath, recursive: flag, force: flag, suppress_modification_tracking: flag },
@@ -133,6 +136,7 @@ export const cypressCommands = [
 
   defineCommand({
     name: "multiset_attributes",
+    permission: ["write", "administer"],
     versions: [4],
     kind: "mutation",
     input: "structured",
@@ -146,6 +150,7 @@ export const cypressCommands = [
 
   defineCommand({
     name: "remove",
+    permission: ["remove", "write"],
     kind: "mutation",
     params: { path: wholeNode, recursive: flag, force: flag },
     noResult: true,
@@ -157,6 +162,7 @@ export const cypressCommands = [
 
   defineCommand({
     name: "create",
+    permission: ["write", "use", "create"],
     kind: "mutation",
     params: {
       path: optional(ypath),
@@ -187,6 +193,7 @@ export const cypressCommands = [
 
   defineCommand({
     name: "link",
+    permission: ["write"],
     kind: "mutation",
     params: { target_path: ypath, link_path: ypath, attributes: optional(map), ...existingParams },
     resultKey: "node_id",
@@ -206,6 +213,7 @@ export const cypressCommands = [
 
   defineCommand({
     name: "copy",
+    permission: ["read", "write"],
     kind: "mutation",
     params: { ...transferParams, ...existingParams },
     resultKey: "node_id",
@@ -217,6 +225,7 @@ export const cypressCommands = [
 
   defineCommand({
     name: "move",
+    permission: ["read", "write", "remove"],
     kind: "mutation",
     params: { ...transferParams, preserve_creation_time: withDefault(boolean, true) },
     resultKey: "node_id",
@@ -226,6 +235,7 @@ export const cypressCommands = [
 
   defineCommand({
     name: "concatenate",
+    permission: ["read", "write"],
     kind: "mutation",
     params: {
       source_paths: listOf(wholeSource),
@@ -242,6 +252,7 @@ export const cypressCommands = [
 
   defineCommand({
     name: "parse_ypath",
+    permission: "any_user",
     kind: "read",
     params: { path: richPath },
     resultKey: "path",

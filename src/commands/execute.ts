@@ -44,6 +44,7 @@ function runInContext<T>(
   run: (context: Context) => T,
 ): T {
   const { master } = services;
+  if (command.permission === "superuser") master.access.requireSuperuser(request.user, `run ${command.name}`);
   const { transaction_id: id, ping, ping_ancestor_transactions: pingAncestors } = common;
   // A command that declares the parameter acts on that transaction, not under it.
   const isOutside = id === undefined || id === NULL_GUID || "transaction_id" in command.params;

@@ -62,6 +62,7 @@ function pathInCache(cache: YPath, hash: string): YPath {
 export const fileCommands = [
   defineCommand({
     name: "write_file",
+    permission: ["write"],
     kind: "upload",
     input: "binary",
     params: {
@@ -114,6 +115,7 @@ export const fileCommands = [
 
   defineCommand({
     name: "read_file",
+    permission: ["read"],
     kind: "download",
     output: "binary",
     params: {
@@ -150,6 +152,7 @@ export const fileCommands = [
 
   defineCommand({
     name: "get_file_from_cache",
+    permission: ["read"],
     kind: "read",
     params: { md5, cache_path: ypath },
     run({ md5: hash, cache_path }, { master, tx }) {
@@ -166,6 +169,7 @@ export const fileCommands = [
 
   defineCommand({
     name: "put_file_to_cache",
+    permission: ["read", "write"],
     kind: "mutation",
     params: { path: ypath, md5, cache_path: ypath, preserve_expiration_timeout: flag },
     run({ path, md5: hash, cache_path, preserve_expiration_timeout }, context) {

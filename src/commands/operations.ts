@@ -48,6 +48,7 @@ function control<F extends Fields>(
 ): Command {
   return defineCommand<Fields>({
     name: `${verb}_operation`,
+    permission: ["manage"],
     v3Name: `${verb}_op`,
     kind: "mutation",
     params: { ...operationParams, ...params },
@@ -66,6 +67,7 @@ function control<F extends Fields>(
 const jobCommands = [
   defineCommand({
     name: "list_jobs",
+    permission: ["read"],
     kind: "read",
     params: { ...operationParams, ...jobFilter },
     run: (params, { scheduler }) =>
@@ -74,6 +76,7 @@ const jobCommands = [
 
   defineCommand({
     name: "get_job",
+    permission: ["read"],
     kind: "read",
     params: { ...jobParams, attributes },
     run: (params, { scheduler }) => jobToYson(scheduler, jobOf(params, scheduler), params.attributes),
@@ -81,6 +84,7 @@ const jobCommands = [
 
   defineCommand({
     name: "abort_job",
+    permission: ["manage"],
     kind: "mutation",
     params: { job_id: guid, interrupt_timeout: hint },
     noResult: true,
@@ -92,6 +96,7 @@ const jobCommands = [
 
   defineCommand({
     name: "get_job_stderr",
+    permission: ["read"],
     kind: "download",
     output: "binary",
     params: { ...jobParams, offset: withDefault(integer(0), 0), limit: optional(integer(0)) },
@@ -108,6 +113,7 @@ const jobCommands = [
 
   defineCommand({
     name: "get_job_fail_context",
+    permission: ["read"],
     kind: "download",
     output: "binary",
     params: jobParams,
@@ -125,6 +131,7 @@ const jobCommands = [
 
   defineCommand({
     name: "get_job_input",
+    permission: ["read"],
     kind: "download",
     output: "binary",
     params: { job_id: guid, job_spec_source: hint },
@@ -142,6 +149,7 @@ const jobCommands = [
 export const operationCommands: Command[] = [
   defineCommand({
     name: "start_operation",
+    permission: ["read", "write", "use"],
     v3Name: "start_op",
     kind: "mutation",
     params: { operation_type: string, spec: secrets },
@@ -152,6 +160,7 @@ export const operationCommands: Command[] = [
   ...CONTROLLERS.filter(({ type }) => type !== "vanilla").map(({ type }) =>
     defineCommand({
       name: type,
+      permission: ["read", "write", "use"],
       versions: [3],
       kind: "mutation",
       params: { spec: secrets },
@@ -171,6 +180,7 @@ export const operationCommands: Command[] = [
 
   defineCommand({
     name: "update_operation_parameters",
+    permission: ["manage", "use"],
     v3Name: "update_op_parameters",
     kind: "mutation",
     output: "null",
@@ -183,6 +193,7 @@ export const operationCommands: Command[] = [
 
   defineCommand({
     name: "get_operation",
+    permission: ["read"],
     kind: "read",
     params: { ...operationParams, attributes, include_runtime: hint, include_scheduler: hint },
     run: (params, { scheduler }) =>
@@ -191,6 +202,7 @@ export const operationCommands: Command[] = [
 
   defineCommand({
     name: "list_operations",
+    permission: ["read"],
     kind: "read",
     params: operationFilter,
     run: (params, { scheduler }) => listOperations(scheduler, params),

@@ -2,11 +2,17 @@ import { quote } from "../base/bytes.js";
 import { failure } from "../base/errors.js";
 import { mapOf, type Yson } from "../yson/node.js";
 import { batchCommand } from "./batch.js";
+import { bundleCommands } from "./bundles.js";
 import { clusterCommands } from "./cluster.js";
 import { type ApiVersion, type Command, isVolatile, outputOf } from "./command.js";
+import { credentialCommands } from "./credentials.js";
 import { cypressCommands } from "./cypress.js";
+import { dynamicTableCommands } from "./dynamic-tables.js";
+import { exchangeCommands } from "./exchange.js";
 import { fileCommands } from "./files.js";
 import { operationCommands } from "./operations.js";
+import { queryCommands } from "./queries.js";
+import { selectCommands } from "./select.js";
 import { tableCommands } from "./tables.js";
 import { transactionCommands } from "./transactions.js";
 
@@ -17,6 +23,12 @@ export const COMMANDS: readonly Command[] = [
   ...fileCommands,
   ...operationCommands,
   ...clusterCommands,
+  ...dynamicTableCommands,
+  ...selectCommands,
+  ...bundleCommands,
+  ...credentialCommands,
+  ...exchangeCommands,
+  ...queryCommands,
   batchCommand(requireCommand),
 ];
 

@@ -74,6 +74,7 @@ function describePartition(slices: readonly Slice[], paths: readonly RichPath[])
 
 const partitionTables = defineCommand({
   name: "partition_tables",
+  permission: ["read"],
   kind: "download",
   params: {
     paths: listOf(spelledPath),
@@ -141,6 +142,7 @@ function describeColumns(
 
 const getColumnarStatistics = defineCommand({
   name: "get_table_columnar_statistics",
+  permission: ["read"],
   kind: "download",
   params: {
     paths: listOf(readPath),

@@ -60,6 +60,7 @@ function samplingOf({
 export const tableCommands = [
   defineCommand({
     name: "write_table",
+    permission: ["write"],
     kind: "upload",
     input: "tabular",
     params: {
@@ -87,6 +88,7 @@ export const tableCommands = [
 
   defineCommand({
     name: "read_table",
+    permission: ["read"],
     kind: "download",
     output: "tabular",
     params: {
@@ -96,33 +98,41 @@ export const tableCommands = [
       table_reader: tableReaderOptions,
       // Reading in order costs nothing more here.
       unordered: hint,
-      omit_inaccessible_columns: hint,
+      omit_inaccessible_columns: flag,
       omit_inaccessible_rows: hint,
     },
-    async run({ path, control_attributes: control, start_row_index_only, table_reader }, context, transfer) {
+    async run(params, context, transfer) {
+      const { path, control_attributes: control, start_row_index_only, table_reader } = params;
       const { signal, outputFormat, write } = transfer;
-      await withSlices(context, [path], signal, async ([table]) => {
-        const { slices } = table;
-        transfer.setResponseParameters(
-          mapOf({
-            start_row_index: slices.length > 0 ? BigInt(slices[0].rowIndex) : undefined,
-            approximate_row_count: BigInt(rowsOf(slices)),
-            omitted_inaccessible_columns: [],
-          }),
-        );
-        if (start_row_index_only) return;
-        await context.workers.call(
-          "readTable",
-          { input: inputOf(table), format: outputFormat.node, control, sampling: samplingOf(table_reader) },
-          { output: write, signal },
-        );
-      });
+      await withSlices(
+        context,
+        [path],
+        signal,
+        async ([table]) => {
+          const { slices } = table;
+          transfer.setResponseParameters(
+            mapOf({
+              start_row_index: slices.length > 0 ? BigInt(slices[0].rowIndex) : undefined,
+              approximate_row_count: BigInt(rowsOf(slices)),
+              omitted_inaccessible_columns: table.omittedColumns,
+            }),
+          );
+          if (start_row_index_only) return;
+          await context.workers.call(
+            "readTable",
+            { input: inputOf(table), format: outputFormat.node, control, sampling: samplingOf(table_reader) },
+            { output: write, signal },
+          );
+        },
+        params.omit_inaccessible_columns,
+      );
       return undefined;
     },
   }),
 
   defineCommand({
     name: "read_blob_table",
+    permission: ["read"],
     kind: "download",
     output: "binary",
     params: {
@@ -151,6 +161,7 @@ export const tableCommands = [
 
   defineCommand({
     name: "alter_table",
+    permission: ["write"],
     kind: "mutation",
     params: {
       path: ypath,
@@ -165,8 +176,8 @@ export const tableCommands = [
       clip_timestamp: refused(),
     },
     noResult: true,
-    run({ path, schema }, { master, tx }) {
-      alterTable(master, tx, path, schema);
+    run({ path, schema }, context) {
+      alterTable(context.master, context, path, schema);
       return undefined;
     },
   }),

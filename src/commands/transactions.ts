@@ -29,6 +29,7 @@ function timestampOf(revision: number): bigint {
 export const transactionCommands = [
   defineCommand({
     name: "start_transaction",
+    permission: "any_user",
     v3Name: "start_tx",
     kind: "mutation",
     params: {
@@ -62,6 +63,7 @@ export const transactionCommands = [
 
   defineCommand({
     name: "ping_transaction",
+    permission: ["write"],
     v3Name: "ping_tx",
     kind: "mutation",
     params: { transaction_id: guid, ping_ancestor_transactions: flag },
@@ -74,6 +76,7 @@ export const transactionCommands = [
 
   defineCommand({
     name: "commit_transaction",
+    permission: ["write"],
     v3Name: "commit_tx",
     kind: "mutation",
     params: { transaction_id: guid },
@@ -91,6 +94,7 @@ export const transactionCommands = [
 
   defineCommand({
     name: "abort_transaction",
+    permission: ["write"],
     v3Name: "abort_tx",
     kind: "mutation",
     params: { transaction_id: guid, force: hint },
@@ -103,6 +107,7 @@ export const transactionCommands = [
 
   defineCommand({
     name: "lock",
+    permission: ["read", "write"],
     kind: "mutation",
     params: {
       path: ypath,
@@ -127,6 +132,7 @@ export const transactionCommands = [
 
   defineCommand({
     name: "unlock",
+    permission: ["read"],
     kind: "mutation",
     params: { path: ypath },
     noResult: true,

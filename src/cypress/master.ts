@@ -4,6 +4,7 @@ import { CHILDREN_DEFAULT_MAX } from "../base/limits.js";
 import type { ChunkStore } from "../chunks/chunk-store.js";
 import type { MetaStore } from "../metastore/metastore.js";
 import type { Yson, YsonMap } from "../yson/node.js";
+import { Access } from "./access/access.js";
 import { Attributes } from "./attributes.js";
 import { ChunkCollector } from "./chunk-collector.js";
 import { ChunkLists } from "./chunk-lists.js";
@@ -38,6 +39,7 @@ export class Master {
   readonly state: StateMachine;
   readonly types = new NodeTypes();
   readonly attributes = new Attributes();
+  readonly access = new Access();
   readonly collector: ChunkCollector;
   readonly chunkLists: ChunkLists;
   readonly transactions: Transactions;

@@ -2,7 +2,11 @@ import { assert, Code, failure, newerFormat, YtError } from "../base/errors.js";
 import { decodePlain, encodePlain } from "../base/plain-data.js";
 import type { Batch, MetaStore } from "../metastore/metastore.js";
 
-export const METADATA_FORMAT_VERSION = 1;
+/**
+ * Version 2 only adds kinds of records and of nodes, so version 1 loads as it is. The number keeps an older
+ * server away, which would ignore access rules and collect the chunks of tablets.
+ */
+export const METADATA_FORMAT_VERSION = 2;
 
 const HEADER_KEY = "header";
 

@@ -9,6 +9,7 @@ import { checkName, reservedName } from "../schema/validation.js";
 import { rangesOf, tableRangeAttributes } from "../ypath/ranges.js";
 import type { PathWith } from "../ypath/rich-path.js";
 import { dictionaryOf, listOf, mapped, optional, refused, string } from "../yson/shape.js";
+import type { Actor } from "./creating.js";
 import type { Master } from "./master.js";
 import type { Node } from "./node.js";
 import { dataOf, schemaOf } from "./system-attributes.js";
@@ -37,6 +38,8 @@ export interface TableView {
   selection: TableSelection;
   source: TableSource;
   schemaMode: SchemaMode;
+  /** Those that the user may not read. */
+  omittedColumns: ByteString[];
 }
 
 /** Columns are renamed first, then selected. The key ends at its first column that was left out. */
@@ -68,10 +71,40 @@ function visibleSchema(schema: TableSchema, { path, columns, rename_columns }: R
   return visible;
 }
 
-export function viewTable({ chunkLists }: Master, table: Node, rich: ReadPath): TableView {
+/** `rich` without the columns that the user may not read, which are an error unless `omits`. */
+function permitted(
+  master: Master,
+  actor: Actor,
+  table: Node,
+  rich: ReadPath,
+  omits: boolean,
+): [ReadPath, ByteString[]] {
+  const visibleName = (name: ByteString): ByteString => rich.rename_columns?.get(name) ?? name;
+  const stored = schemaOf(table).columns.map(({ name }) => name);
+  const asked = rich.columns && new Set(rich.columns);
+  const wanted = asked && stored.filter((name) => asked.has(visibleName(name)));
+  const omitted = master.access.requireColumns(actor, table, wanted, omits);
+  if (omitted.length === 0) return [rich, omitted];
+  const hidden = new Set(omitted.map(visibleName));
+  return [
+    { ...rich, columns: (rich.columns ?? stored.map(visibleName)).filter((name) => !hidden.has(name)) },
+    omitted,
+  ];
+}
+
+export function viewTable(
+  master: Master,
+  actor: Actor,
+  table: Node,
+  asked: ReadPath,
+  omitsInaccessible = false,
+): TableView {
+  const { chunkLists } = master;
+  const [rich, omittedColumns] = permitted(master, actor, table, asked, omitsInaccessible);
   const path = rich.path.text;
   const schema = schemaOf(table);
   return {
+    omittedColumns,
     selection: { path, schema, chunks: chunkLists.chunks(dataOf(table).lists), ranges: rangesOf(rich) },
     source: {
       path,

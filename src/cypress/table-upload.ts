@@ -104,6 +104,7 @@ function schemaAfter(
 
 export function beginTableUpload(master: Master, tx: Transaction, rich: WritePath): TableUpload {
   const table = resolveTyped(master, tx, rich.path, "table");
+  master.access.require({ tx, user: tx.owner }, "write", table);
   const { lists, schemaMode } = dataOf(table);
   const schema = schemaAfter(rich, schemaOf(table), schemaMode === "strong", lists.length > 0);
   const shared = rich.append && keyColumnsOf(schema).length + keyColumnsOf(schemaOf(table)).length === 0;

@@ -13,6 +13,7 @@ import { discardBody } from "./encodings.js";
 import { HttpError } from "./http-error.js";
 import { JSON_FORMAT } from "./parameters.js";
 import { Reply } from "./reply.js";
+import { webInterfaceRoute } from "./web-interface.js";
 
 /** A request that has been answered. */
 export interface ServedRequest {
@@ -76,7 +77,7 @@ async function route(
     served.command = command.name;
     return serveCommand(await options.services(), { command, version, query, user, host }, request, reply);
   }
-  const own = options.routes.get(path);
+  const own = options.routes.get(path) ?? webInterfaceRoute(path);
   if (own) return own(request, reply);
   switch (path.replace(/\/$/, "")) {
     case "/api":

@@ -22,6 +22,7 @@ export class ClusterKeeper {
   /** Requests wait for this while there is no cluster. */
   private opening: Promise<void> = Promise.resolve();
   private recovering: Promise<void> = Promise.resolve();
+  private url = "";
   private roomExpectedUntil = 0;
   private problem = "The server is starting";
   private readonly closing = new AbortController();
@@ -32,7 +33,8 @@ export class ClusterKeeper {
     private readonly log: Log,
   ) {}
 
-  async start(): Promise<void> {
+  async start(url: string): Promise<void> {
+    this.url = url;
     this.opening = this.open().catch(async (error) => {
       // The first commit failed. Any other fault is no passing one.
       if (!(error instanceof YtError) || error.code !== Code.Unavailable) throw error;
@@ -71,7 +73,11 @@ export class ClusterKeeper {
       this.recovering = this.recovering.then(() => this.recover());
     };
     const refusal = writeFailure && ((freesChunks: boolean) => this.refusal(writeFailure, freesChunks));
-    this.cluster = await openCluster(this.config, this.folder, this.log, { onFailure, refusal });
+    this.cluster = await openCluster(this.config, this.folder, this.log, {
+      url: this.url,
+      onFailure,
+      refusal,
+    });
     if (writeFailure)
       this.log.error({ err: writeFailure }, "The server is read-only until its metadata can be written");
   }

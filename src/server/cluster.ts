@@ -13,11 +13,15 @@ import { ownersOf, registerRedundancy } from "../cypress/redundancy.js";
 import { Scrubber } from "../cypress/scrubber.js";
 import { WorkerPool } from "../jobs/threads/worker-pool.js";
 import { ChunkMerger } from "../merger/merger.js";
-import { Scheduler } from "../scheduler/scheduler.js";
 import type { Config } from "./config.js";
 import type { DataFolder } from "./data-folder.js";
 import type { Holdings } from "./locations.js";
 import type { Log } from "./log.js";
+import { openCredentials } from "./services/credentials.js";
+import { openDynamicTables } from "./services/dynamic-tables.js";
+import { openFleet } from "./services/fleet.js";
+import { openQueries } from "./services/queries.js";
+import { openScheduler } from "./services/scheduler.js";
 
 /** One life of the master and of all that stands on it. After a failed commit a new one is opened. */
 export interface Cluster {
@@ -30,6 +34,8 @@ export interface Cluster {
 }
 
 export interface ClusterOptions {
+  /** Missing when the cluster is opened for maintenance, and serves nobody. */
+  url?: string;
   onFailure(error: Error): void;
   /** If given, nothing is written and no work is started, and this makes the error that a change fails with. */
   refusal?: (freesChunks: boolean) => YtError;
@@ -39,11 +45,11 @@ export interface ClusterOptions {
 
 export async function openCluster(
   config: Config,
-  { metastore, chunks, scratchFolder, verify, maintain }: DataFolder,
+  folder: DataFolder,
   log: Log,
-  { onFailure, refusal, overrides }: ClusterOptions,
+  { onFailure, refusal, overrides, url = "" }: ClusterOptions,
 ): Promise<Cluster> {
-  const { threads, memory } = config;
+  const { metastore, chunks, scratchFolder, verify, maintain } = folder;
   const onError = (err: unknown): void => log.error({ err }, "Background work failed");
   const store = overrides?.store ?? openChunkStore(chunks);
   const master = new Master({
@@ -55,7 +61,7 @@ export async function openCluster(
   });
   const workers =
     overrides?.workers ??
-    new WorkerPool(threads, () => ({ chunks, scratchFolder, epoch: master.state.epoch }));
+    new WorkerPool(config.threads, () => ({ chunks, scratchFolder, epoch: master.state.epoch }));
   const holdings = (): Holdings => ({ epoch: master.state.epoch, has: (id) => master.collector.isInUse(id) });
   master.state.afterLoad(() => verify(holdings()));
   const ledger = new Ledger(master);
@@ -76,7 +82,12 @@ export async function openCluster(
   });
   registerUsageAttributes(master, accounts);
   registerRedundancy(master, ledger, scrubber, store);
-  const scheduler = new Scheduler(master, { workers, executor: workers, threads, memory, onError });
+  const site = { config, folder, log, url, master, store, workers, accounts, onError };
+  const credentials = openCredentials(site);
+  const fleet = openFleet(site);
+  const dynamicTables = openDynamicTables(site, fleet);
+  const queries = openQueries(site, dynamicTables);
+  const scheduler = openScheduler(site, dynamicTables);
 
   if (refusal) makeReadOnly(master, refusal);
   try {
@@ -88,12 +99,13 @@ export async function openCluster(
   const damageReports = new BroadcastChannel(damageChannelName(chunks)).unref();
   damageReports.onmessage = (message) => scrubber.suspect((message as { data: string }).data);
   if (!refusal) {
+    for (const service of [credentials, fleet, dynamicTables, queries]) service.start();
     scheduler.revive();
     merger.start();
     scrubber.start();
   }
   return {
-    services: { master, scheduler, workers },
+    services: { master, scheduler, workers, credentials, fleet, dynamicTables, queries },
     store,
     accounts,
     merger,
@@ -103,7 +115,7 @@ export async function openCluster(
       await master.state.stop();
       // These two end when their tasks do, which is at the latest when the threads are stopped.
       const background = Promise.all([merger.close(), scrubber.close()]);
-      await scheduler.close();
+      for (const service of [scheduler, queries, dynamicTables, fleet, credentials]) await service.close();
       await workers.close();
       await background;
       await master.close();

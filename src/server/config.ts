@@ -5,31 +5,10 @@ import { clamp } from "../base/collections.js";
 import { failure, YtError } from "../base/errors.js";
 import { CHILDREN_DEFAULT_MAX, GiB, MiB } from "../base/limits.js";
 import { DEFAULT_MEDIUM } from "../chunks/chunk-store.js";
-
-/** One setting: a flag of `serve`, and a key of its configuration file. */
-interface Setting<T> {
-  placeholder: string;
-  help: string;
-  /** The flag may be given several times, and the key takes a list. */
-  isRepeated?: true;
-  /** `folder` is what a relative path counts from. */
-  parse(value: unknown, folder: string): T;
-  fallback(): T;
-}
-
-function text(value: unknown): string {
-  if (typeof value !== "string" || value === "")
-    throw failure(`expected a string, got ${JSON.stringify(value)}`);
-  return value;
-}
-
-function wholeNumber(least: number, most: number): (value: unknown) => number {
-  return (value) => {
-    const number = /^\d+$/.test(String(value)) ? Number(value) : Number.NaN;
-    if (number >= least && number <= most) return number;
-    throw failure(`expected a whole number from ${least} to ${most}, got ${JSON.stringify(value)}`);
-  };
-}
+import { AUTH_SETTINGS } from "./settings/auth.js";
+import { SCALE_OUT_SETTINGS } from "./settings/scale-out.js";
+import { period, setting, text, UNIT_MS, wholeNumber } from "./settings/setting.js";
+import { TABLET_SETTINGS } from "./settings/tablets.js";
 
 const MEMORY_BYTES_MIN = 16 * MiB;
 
@@ -45,17 +24,6 @@ function memorySize(value: unknown): number {
   return bytes;
 }
 
-const UNIT_MS = { ms: 1, s: 1000, m: 60_000, h: 3_600_000, d: 86_400_000 };
-/** A timer cannot wait much longer. */
-const PERIOD_MS_MAX = 24 * UNIT_MS.d;
-
-function period(value: unknown): number {
-  const match = /^(\d+)(ms|[smhd])$/.exec(String(value));
-  const ms = match ? Number(match[1]) * UNIT_MS[match[2] as keyof typeof UNIT_MS] : 0;
-  if (ms > 0 && ms <= PERIOD_MS_MAX) return ms;
-  throw failure(`expected a time such as 30s, 12h or 7d, at most 24d, got ${JSON.stringify(value)}`);
-}
-
 export interface LocationSetting {
   folder: string;
   medium: string;
@@ -66,10 +34,6 @@ function locations(value: unknown, folder: string): LocationSetting[] {
     const [, medium = DEFAULT_MEDIUM, path] = /^(?:([\w-]+)=)?(.*)$/s.exec(text(each)) as string[];
     return { folder: resolve(folder, text(path)), medium };
   });
-}
-
-function setting<T>(definition: Setting<T>): Setting<T> {
-  return definition;
 }
 
 export const SETTINGS = {
@@ -87,7 +51,7 @@ export const SETTINGS = {
   }),
   host: setting({
     placeholder: "host",
-    help: "the loopback address to listen on (default: 127.0.0.1)",
+    help: "the address to listen on; any but loopback needs --auth (default: 127.0.0.1)",
     parse: text,
     fallback: () => "127.0.0.1",
   }),
@@ -132,6 +96,9 @@ export const SETTINGS = {
     },
     fallback: () => "info",
   }),
+  ...AUTH_SETTINGS,
+  ...SCALE_OUT_SETTINGS,
+  ...TABLET_SETTINGS,
 };
 
 export type SettingName = keyof typeof SETTINGS;

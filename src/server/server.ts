@@ -119,7 +119,7 @@ export async function startServer(config: Config): Promise<Server> {
   try {
     // The port comes first: no job may start in a server that is about to give up.
     const url = await listen(proxy, config);
-    await keeper.start();
+    await keeper.start(url);
     return { url, close };
   } catch (error) {
     await close();

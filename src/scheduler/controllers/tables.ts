@@ -42,6 +42,7 @@ export function snapshot(
   const tx = context.inputTx(rich.transaction_id);
   const { type } = resolveNode(master, tx, rich.path);
   const node = resolveTyped(master, tx, rich.path, types.includes(type) ? type : types[0]);
+  master.access.require({ tx, user: tx.owner }, "read", node);
   master.locks.take(tx, node.id, { mode: "snapshot" });
   return { node, tx };
 }
@@ -53,9 +54,9 @@ export function lockInputs(context: PrepareContext, paths: InputPath[], allowsFo
         `${toText(rich.path.text)} is "foreign", and only a reduce or a join_reduce takes such tables`,
       );
     }
-    const { node } = snapshot(context, rich, "table");
+    const { node, tx } = snapshot(context, rich, "table");
     context.inputNodes.add(node.id);
-    return viewTable(context.master, node, rich);
+    return viewTable(context.master, { tx, user: tx.owner }, node, rich);
   });
 }
 

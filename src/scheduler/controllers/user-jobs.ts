@@ -41,7 +41,7 @@ function lockFile(context: PrepareContext, rich: FilePath, copiesAll: boolean): 
   }
   if (!rich.format)
     throw failure(`${toText(path)} is a table, so its path needs the attribute "format" to be a job's file`);
-  const { selection, source } = viewTable(master, node, rich);
+  const { selection, source } = viewTable(master, { tx, user: tx.owner }, node, rich);
   return { ...file, content: { table: selection, source, format: rich.format.node } };
 }
 

@@ -1,0 +1,6 @@
+/** Passwords, tokens and sessions. */
+export class Credentials {
+  start(): void {}
+
+  async close(): Promise<void> {}
+}

@@ -1,0 +1,1 @@
+export const SCALE_OUT_SETTINGS = {};
