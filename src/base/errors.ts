@@ -33,6 +33,7 @@ export const Code = {
   AuthenticationError: 900,
   AuthorizationError: 901,
   AccountLimitExceeded: 902,
+  AlreadyPresentInGroup: 908,
   PrerequisiteCheckFailed: 1000,
   UserJobFailed: 1205,
   NoSuchOperation: 1915,

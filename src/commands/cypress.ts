@@ -42,8 +42,8 @@ function reader(name: string, read: typeof get): ReturnType<typeof defineCommand
     permission: ["read"],
     kind: "read",
     params: readParams,
-    run({ path, attributes, max_size, return_only_value }, { master, tx, version }) {
-      const value = read(master, tx, path, { attributes, maxSize: max_size });
+    run({ path, attributes, max_size, return_only_value }, { master, tx, user, version }) {
+      const value = read(master, tx, path, { user, attributes, maxSize: max_size });
       return version === 3 || return_only_value ? value : mapOf({ value });
     },
   });
@@ -114,11 +114,11 @@ export const cypressCommands = [
 
   defineCommand({
     name: "exists",
-    permission: "any_user",
+    permission: ["read"],
     kind: "read",
     params: { path: ypath },
     resultKey: "value",
-    run: ({ path }, { master, tx }) => exists(master, tx, path),
+    run: ({ path }, { master, tx, user }) => exists(master, tx, path, true, user),
   }),
 
   defineCommand({
@@ -144,7 +144,7 @@ export const cypressCommands = [
     noResult: true,
     run: ({ path, suppress_modification_tracking }, context) =>
       applyInput(context, suppress_modification_tracking, (value) =>
-        setAttributes(context.master, context.tx, path, readAt("Attributes", map, value)),
+        setAttributes(context.master, context.tx, path, readAt("Attributes", map, value), context.user),
       ),
   }),
 
@@ -154,15 +154,15 @@ export const cypressCommands = [
     kind: "mutation",
     params: { path: wholeNode, recursive: flag, force: flag },
     noResult: true,
-    run({ path, ...options }, { master, tx }) {
-      remove(master, tx, path, options);
+    run({ path, ...options }, { master, tx, user }) {
+      remove(master, tx, path, { ...options, user });
       return undefined;
     },
   }),
 
   defineCommand({
     name: "create",
-    permission: ["write", "use", "create"],
+    permission: ["write", "use"],
     kind: "mutation",
     params: {
       path: optional(ypath),
@@ -200,7 +200,7 @@ export const cypressCommands = [
     run(params, context) {
       const { master, tx } = context;
       const { target_path, link_path } = params;
-      if (!params.force && !exists(master, tx, target_path)) {
+      if (!params.force && !exists(master, tx, target_path, true, context.user)) {
         throw resolveError(
           target_path,
           `nothing is there, and only "force" links ${toText(link_path.text)} to nothing`,

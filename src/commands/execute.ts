@@ -1,5 +1,6 @@
 import { failure } from "../base/errors.js";
 import { NULL_GUID } from "../base/guid.js";
+import { ROOT_USER } from "../cypress/access/subjects.js";
 import { checkPrerequisites, prerequisiteParams } from "../cypress/prerequisites.js";
 import type { Yson } from "../yson/node.js";
 import { flag, guid, hint, optional, readFields, type ValuesOf } from "../yson/shape.js";
@@ -48,9 +49,9 @@ function runInContext<T>(
   const { transaction_id: id, ping, ping_ancestor_transactions: pingAncestors } = common;
   // A command that declares the parameter acts on that transaction, not under it.
   const isOutside = id === undefined || id === NULL_GUID || "transaction_id" in command.params;
-  const tx = isOutside ? undefined : master.transactions.get(id);
+  const tx = isOutside ? undefined : master.access.transaction(request.user, id);
   if (tx && (ping || pingAncestors)) master.transactions.ping(tx, pingAncestors);
-  checkPrerequisites(master, common);
+  checkPrerequisites(master, common, request.user);
   const suppression = {
     access: common.suppress_access_tracking,
     touch: common.suppress_expiration_timeout_renewal,
@@ -80,7 +81,12 @@ export function executeLight(services: Services, command: Command, request: Requ
   return envelope(
     command,
     request,
-    services.master.responses.once(id === NULL_GUID ? undefined : id, retry, run),
+    services.master.responses.once(
+      id === NULL_GUID ? undefined : id,
+      retry,
+      run,
+      request.user === ROOT_USER ? undefined : request.user,
+    ),
   );
 }
 

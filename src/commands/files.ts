@@ -79,6 +79,7 @@ export const fileCommands = [
       await upload(context, transfer, path, {
         begin(tx) {
           const file = resolveTyped(master, tx, path, "file");
+          master.access.require({ tx, user: context.user }, "write", file);
           master.locks.takeImplicit(tx, file.id, isShared ? { mode: "shared" } : EXCLUSIVE);
           for (const [name, value] of storageOverrides(rich)) setAttribute(master, tx, file, name, value);
           const { hash, unhashed } =
@@ -127,10 +128,11 @@ export const fileCommands = [
     },
     async run(
       { path: rich, offset, etag, length = Number.POSITIVE_INFINITY },
-      { master, workers, tx },
+      { master, workers, tx, user },
       transfer,
     ) {
       const file = resolveTyped(master, tx, rich.path, "file");
+      master.access.require({ tx, user }, "read", file);
       const ranges = rangesOf(rich);
       const limits = ranges.flatMap(({ lower, upper }) => [lower, upper]);
       if (ranges.length !== 1 || limits.some(({ key, rowIndex }) => (key ?? rowIndex) !== undefined)) {
@@ -155,10 +157,11 @@ export const fileCommands = [
     permission: ["read"],
     kind: "read",
     params: { md5, cache_path: ypath },
-    run({ md5: hash, cache_path }, { master, tx }) {
+    run({ md5: hash, cache_path }, { master, tx, user }) {
       const path = pathInCache(cache_path, hash);
       try {
         const node = resolveNode(master, tx, path);
+        master.access.require({ tx, user }, "read", node);
         return node.type === "file" && md5Of(node) === hash ? path.text : "";
       } catch (error) {
         if (hasCode(error, Code.ResolveError)) return "";
@@ -174,7 +177,9 @@ export const fileCommands = [
     params: { path: ypath, md5, cache_path: ypath, preserve_expiration_timeout: flag },
     run({ path, md5: hash, cache_path, preserve_expiration_timeout }, context) {
       const { master, tx } = context;
-      const actual = md5Of(resolveTyped(master, tx, path, "file"));
+      const file = resolveTyped(master, tx, path, "file");
+      master.access.require(context, "read", file);
+      const actual = md5Of(file);
       if (actual !== hash) {
         const found = actual ? `has MD5 ${actual}` : 'was written without "compute_md5"';
         throw failure(`Cannot cache ${toText(path.text)} under MD5 ${hash}: it ${found}`);

@@ -2,8 +2,9 @@ import { toText } from "../base/bytes.js";
 import { failure } from "../base/errors.js";
 import type { Guid } from "../base/guid.js";
 import { jobFilter, listJobs, listOperations, operationFilter } from "../scheduler/listings.js";
-import type { Job } from "../scheduler/operation.js";
+import type { Job, Operation } from "../scheduler/operation.js";
 import { parameterUpdate } from "../scheduler/parameters.js";
+import { type OperationPermission, requireAct } from "../scheduler/rights.js";
 import { CONTROLLERS, type Scheduler } from "../scheduler/scheduler.js";
 import { secrets } from "../scheduler/spec.js";
 import { jobToYson, operationToYson } from "../scheduler/views.js";
@@ -20,7 +21,7 @@ import {
   type ValuesOf,
   withDefault,
 } from "../yson/shape.js";
-import { type Command, defineCommand } from "./command.js";
+import { type Command, type Context, defineCommand } from "./command.js";
 
 const operationParams = { operation_id: optional(guid), operation_alias: optional(string) };
 const jobParams = { ...operationParams, job_id: guid };
@@ -36,8 +37,29 @@ function operationId(
   throw failure('Exactly one of the parameters "operation_id" and "operation_alias" is required');
 }
 
-function jobOf(params: ValuesOf<typeof jobParams>, scheduler: Scheduler): Job {
-  return scheduler.job(params.job_id, scheduler.get(operationId(params, scheduler)).id);
+function readableOperation(
+  params: ValuesOf<typeof operationParams>,
+  { scheduler, master, user }: Context,
+): Operation {
+  return requireAct(master, user, "read", scheduler.get(operationId(params, scheduler)));
+}
+
+/** The scheduler says what is wrong with an operation that does not exist. */
+function managedId(params: ValuesOf<typeof operationParams>, { scheduler, master, user }: Context): Guid {
+  const id = operationId(params, scheduler);
+  const operation = scheduler.operations.get(id);
+  if (operation) requireAct(master, user, "manage", operation);
+  return id;
+}
+
+function jobOf(params: ValuesOf<typeof jobParams>, context: Context): Job {
+  return context.scheduler.job(params.job_id, readableOperation(params, context).id);
+}
+
+function jobById(id: Guid, permission: OperationPermission, { scheduler, master, user }: Context): Job {
+  const job = scheduler.job(id);
+  requireAct(master, user, permission, scheduler.get(job.operation));
+  return job;
 }
 
 /** A command that acts on an operation that has not ended. */
@@ -53,10 +75,10 @@ function control<F extends Fields>(
     kind: "mutation",
     params: { ...operationParams, ...params },
     noResult: true,
-    run(values, { scheduler }) {
+    run(values, context) {
       act(
-        scheduler,
-        operationId(values as ValuesOf<typeof operationParams>, scheduler),
+        context.scheduler,
+        managedId(values as ValuesOf<typeof operationParams>, context),
         values as ValuesOf<F>,
       );
       return undefined;
@@ -70,8 +92,7 @@ const jobCommands = [
     permission: ["read"],
     kind: "read",
     params: { ...operationParams, ...jobFilter },
-    run: (params, { scheduler }) =>
-      listJobs(scheduler, scheduler.get(operationId(params, scheduler)), params),
+    run: (params, context) => listJobs(context.scheduler, readableOperation(params, context), params),
   }),
 
   defineCommand({
@@ -79,7 +100,7 @@ const jobCommands = [
     permission: ["read"],
     kind: "read",
     params: { ...jobParams, attributes },
-    run: (params, { scheduler }) => jobToYson(scheduler, jobOf(params, scheduler), params.attributes),
+    run: (params, context) => jobToYson(context.scheduler, jobOf(params, context), params.attributes),
   }),
 
   defineCommand({
@@ -88,8 +109,8 @@ const jobCommands = [
     kind: "mutation",
     params: { job_id: guid, interrupt_timeout: hint },
     noResult: true,
-    run({ job_id }, { scheduler }) {
-      scheduler.abortJob(job_id);
+    run({ job_id }, context) {
+      context.scheduler.abortJob(jobById(job_id, "manage", context).id);
       return undefined;
     },
   }),
@@ -100,10 +121,10 @@ const jobCommands = [
     kind: "download",
     output: "binary",
     params: { ...jobParams, offset: withDefault(integer(0), 0), limit: optional(integer(0)) },
-    async run(params, { scheduler, master }, transfer) {
-      const { stderr = new Uint8Array() } = jobOf(params, scheduler);
+    async run(params, context, transfer) {
+      const { stderr = new Uint8Array() } = jobOf(params, context);
       const part = stderr.subarray(params.offset).subarray(0, params.limit || undefined);
-      await master.state.durable();
+      await context.master.state.durable();
       const end = Math.min(params.offset, stderr.length) + part.length;
       transfer.setResponseParameters(mapOf({ total_size: BigInt(stderr.length), end_offset: BigInt(end) }));
       if (part.length > 0) await transfer.write(part);
@@ -117,13 +138,13 @@ const jobCommands = [
     kind: "download",
     output: "binary",
     params: jobParams,
-    async run(params, { scheduler, master }, transfer) {
-      const { id, failContext } = jobOf(params, scheduler);
+    async run(params, context, transfer) {
+      const { id, failContext } = jobOf(params, context);
       if (!failContext)
         throw failure(
           `Job ${id} has no fail context; only a command that failed has one, while there is room for it`,
         );
-      await master.state.durable();
+      await context.master.state.durable();
       if (failContext.length > 0) await transfer.write(failContext);
       return undefined;
     },
@@ -135,12 +156,13 @@ const jobCommands = [
     kind: "download",
     output: "binary",
     params: { job_id: guid, job_spec_source: hint },
-    async run({ job_id }, { scheduler, master, workers }, { write, signal }) {
-      const { feed } = scheduler.job(job_id);
+    async run({ job_id }, context, { write, signal }) {
+      const { feed } = jobById(job_id, "read", context);
       if (!feed)
         throw failure(`The input of job ${job_id} is not kept; only that of a running or failed command is`);
-      await master.state.durable();
-      if (feed.input.streams.length > 0) await workers.call("readJobInput", feed, { output: write, signal });
+      await context.master.state.durable();
+      if (feed.input.streams.length > 0)
+        await context.workers.call("readJobInput", feed, { output: write, signal });
       return undefined;
     },
   }),
@@ -185,8 +207,8 @@ export const operationCommands: Command[] = [
     kind: "mutation",
     output: "null",
     params: { ...operationParams, parameters: parameterUpdate },
-    run(params, { scheduler }) {
-      scheduler.updateParameters(operationId(params, scheduler), params.parameters);
+    run(params, context) {
+      context.scheduler.updateParameters(managedId(params, context), params.parameters, context.user);
       return undefined;
     },
   }),
@@ -196,8 +218,8 @@ export const operationCommands: Command[] = [
     permission: ["read"],
     kind: "read",
     params: { ...operationParams, attributes, include_runtime: hint, include_scheduler: hint },
-    run: (params, { scheduler }) =>
-      operationToYson(scheduler, scheduler.get(operationId(params, scheduler)), params.attributes),
+    run: (params, { scheduler, user }) =>
+      operationToYson(scheduler, scheduler.get(operationId(params, scheduler)), params.attributes, user),
   }),
 
   defineCommand({
@@ -205,7 +227,7 @@ export const operationCommands: Command[] = [
     permission: ["read"],
     kind: "read",
     params: operationFilter,
-    run: (params, { scheduler }) => listOperations(scheduler, params),
+    run: (params, { scheduler, user }) => listOperations(scheduler, params, user),
   }),
 
   ...jobCommands,

@@ -1,6 +1,7 @@
 import { quote } from "../base/bytes.js";
 import { failure } from "../base/errors.js";
 import { mapOf, type Yson } from "../yson/node.js";
+import { accessCommands } from "./access.js";
 import { batchCommand } from "./batch.js";
 import { bundleCommands } from "./bundles.js";
 import { clusterCommands } from "./cluster.js";
@@ -23,6 +24,7 @@ export const COMMANDS: readonly Command[] = [
   ...fileCommands,
   ...operationCommands,
   ...clusterCommands,
+  ...accessCommands,
   ...dynamicTableCommands,
   ...selectCommands,
   ...bundleCommands,

@@ -68,8 +68,8 @@ export const transactionCommands = [
     kind: "mutation",
     params: { transaction_id: guid, ping_ancestor_transactions: flag },
     noResult: true,
-    run({ transaction_id, ping_ancestor_transactions }, { master: { transactions } }) {
-      transactions.ping(transactions.get(transaction_id), ping_ancestor_transactions);
+    run({ transaction_id, ping_ancestor_transactions }, { master, user }) {
+      master.transactions.ping(master.access.transaction(user, transaction_id), ping_ancestor_transactions);
       return undefined;
     },
   }),
@@ -81,8 +81,8 @@ export const transactionCommands = [
     kind: "mutation",
     params: { transaction_id: guid },
     noResult: "v3",
-    run({ transaction_id }, { master }) {
-      if (master.transactions.get(transaction_id).timeoutMs === undefined)
+    run({ transaction_id }, { master, user }) {
+      if (master.access.transaction(user, transaction_id).timeoutMs === undefined)
         throw failure(`Transaction ${transaction_id} is the server's own, and can only be aborted`);
       master.transactions.commit(transaction_id);
       return mapOf({
@@ -99,7 +99,8 @@ export const transactionCommands = [
     kind: "mutation",
     params: { transaction_id: guid, force: hint },
     noResult: true,
-    run({ transaction_id }, { master }) {
+    run({ transaction_id }, { master, user }) {
+      if (master.transactions.records.get(transaction_id)) master.access.transaction(user, transaction_id);
       master.transactions.abort(transaction_id);
       return undefined;
     },
@@ -116,13 +117,21 @@ export const transactionCommands = [
       attribute_key: optional(string),
       waitable: flag,
     },
-    run({ path, mode, child_key: childKey, attribute_key: attributeKey, waitable }, { master, tx, version }) {
+    run(
+      { path, mode, child_key: childKey, attribute_key: attributeKey, waitable },
+      { master, tx, user, version },
+    ) {
       if (!tx) throw failure("A lock can be taken only under a transaction");
       const keyCount = [childKey, attributeKey].filter((key) => key !== undefined).length;
       if (keyCount > (mode === "shared" ? 1 : 0)) {
         throw failure('Only a "shared" lock takes a key, and only one of "child_key" and "attribute_key"');
       }
       const node = resolveNode(master, tx, path);
+      master.access.require(
+        { tx, user },
+        mode === "snapshot" ? "read" : childKey === undefined ? "write" : "modify_children",
+        node,
+      );
       const { id } = master.locks.take(tx, node.id, { mode, childKey, attributeKey }, waitable);
       return version === 3
         ? id
@@ -132,7 +141,7 @@ export const transactionCommands = [
 
   defineCommand({
     name: "unlock",
-    permission: ["read"],
+    permission: ["write"],
     kind: "mutation",
     params: { path: ypath },
     noResult: true,

@@ -3,7 +3,9 @@ import { type ByteString, quote } from "../base/bytes.js";
 import { failure } from "../base/errors.js";
 import type { PathStep, YPath } from "../ypath/path.js";
 import { attributesOf, type Yson, type YsonMap } from "../yson/node.js";
+import { requireAttributeRights } from "./access/attribute-rights.js";
 import { builtIn } from "./attributes.js";
+import type { Actor } from "./creating.js";
 import { EXPIRATION_ATTRIBUTES } from "./expiration.js";
 import type { Master } from "./master.js";
 import type { Node } from "./node.js";
@@ -37,16 +39,26 @@ export function setNodeAttributes(master: Master, tx: Scope, node: Node, changes
   master.tree.setAttributes(tx, node, stored);
 }
 
-export function nodeAsOwner(master: Master, tx: Scope, node: Node): AttributeOwner {
-  const { attributes } = master;
+export function nodeAsOwner(master: Master, actor: Actor, node: Node): AttributeOwner {
+  const { attributes, access } = master;
+  const { tx } = actor;
   return {
-    get: (name) => attributes.get(tx, node, name),
+    get(name) {
+      // The errors of an edit tell of the value.
+      if (!access.allows(actor.user, "read", node))
+        access.require(actor, attributes.definition(node.type, name)?.permission ?? "write", node);
+      return attributes.get(tx, node, name);
+    },
     isBuiltIn(name) {
       const definition = attributes.definition(node.type, name);
       return definition !== undefined && "compute" in definition && !definition.write;
     },
     clearableNames: () => attributes.clearableNames(node),
-    change: (changes) => setNodeAttributes(master, tx, node, changes),
+    change(changes) {
+      if (changes.size === 0) access.require(actor, "write", node);
+      requireAttributeRights(master, actor, node, changes);
+      setNodeAttributes(master, tx, node, changes);
+    },
   };
 }
 

@@ -5,6 +5,8 @@ import { ATTRIBUTE_BYTES_MAX, CYPRESS_YSON_DEPTH_MAX, NODE_NAME_BYTES_MAX } from
 import type { Yson, YsonMap } from "../yson/node.js";
 import { readAt, type Shape } from "../yson/shape.js";
 import { encodeYson } from "../yson/tree.js";
+import type { Permission } from "./access/acl.js";
+import type { Actor } from "./creating.js";
 import type { Node } from "./node.js";
 import type { Scope } from "./transactions.js";
 import { depthOf } from "./value-paths.js";
@@ -13,6 +15,10 @@ interface Declared {
   name: string;
   /** The node types that have it; all if missing. On other nodes the name is free for users. */
   types?: readonly string[];
+  /** What a user needs on the node to change it; `write` if missing. */
+  permission?: Permission;
+  /** Throws if a change takes more than that, and the user lacks it. Undefined stands for a removal. */
+  authorize?(actor: Actor, node: Node, value: Yson | undefined): void;
 }
 
 export interface ComputedAttribute extends Declared {

@@ -112,6 +112,8 @@ export function concatenate(
   if (type !== "table" && type !== "file")
     throw failure(`${where} is a ${type}, not a table or a file`, { path: where });
   const sources = from.map((path) => ({ path, node: resolveTyped(master, actor.tx, path, type) }));
+  master.access.require(actor, "write", destination);
+  for (const { node } of sources) master.access.require(actor, "full_read", node);
   const lists = sources.flatMap(({ node }) => dataOf(node).lists);
   if (chunkLists.totals(lists).chunkCount > CONCATENATED_CHUNKS_MAX) {
     throw failure(

@@ -2,6 +2,7 @@ import { toText } from "../base/bytes.js";
 import { failure } from "../base/errors.js";
 import type { YPath } from "../ypath/path.js";
 import type { Yson } from "../yson/node.js";
+import { requireNewRights } from "./access/attribute-rights.js";
 import {
   type Actor,
   checkExistingOptions,
@@ -29,6 +30,9 @@ export const PRESERVABLE = [
 ] as const;
 
 export type Preservable = (typeof PRESERVABLE)[number];
+
+/** A copy that keeps these needs the rights that setting them would. */
+const RULES = ["acl", "inherit_acl", "owner"];
 
 export interface CopyOptions extends ExistingOptions {
   preserve?: readonly Preservable[];
@@ -88,8 +92,10 @@ function transfer(
   checkExistingOptions(options);
   const destination = resolve(master, tx, to, true);
   const isTaken = destination.rest.length === 0;
-  if (options.ignoreExisting && isTaken) return keepExisting(master, tx, destination.node, options);
+  if (options.ignoreExisting && isTaken) return keepExisting(master, actor, destination.node, options);
   const source = resolveNode(master, tx, from);
+  master.access.requireOnSubtree(actor, "full_read", source);
+  if (isMove) master.access.requireRemovable(actor, source);
   if ((!isTaken || options.force) && tree.isWithin(tx, destination.node, source.id)) {
     throw failure(
       `Cannot copy or move ${toText(from.text)} to ${toText(to.text)}: that is itself or inside it`,
@@ -107,6 +113,10 @@ function transfer(
       else attributes.set(name, value);
       fresh.attributes = attributes;
     }
+  }
+  for (const fresh of copies) {
+    const kept = [...fresh.attributes].filter(([name]) => RULES.includes(name));
+    requireNewRights(master, actor, parent, fresh, new Map(kept));
   }
   const top = tree.create(tx, parent.id, position, copies[0]);
   if (isMove && !isSourceReplaced) tree.remove(tx, source);

@@ -5,6 +5,7 @@ import { tableSchema } from "../schema/table-schema.js";
 import { parsePath, type YPath } from "../ypath/path.js";
 import { attributesOf, bare, mapOf, typeOf, type Yson, type YsonMap } from "../yson/node.js";
 import { readAt, refused, string } from "../yson/shape.js";
+import { requireNewRights } from "./access/attribute-rights.js";
 import { checkValueLimits } from "./attributes.js";
 import { EXCLUSIVE } from "./locks.js";
 import type { Master } from "./master.js";
@@ -46,6 +47,7 @@ export function makePlace(
   const { node, rest } = resolution;
   if (rest.length === 0) {
     if (!options.force) throw alreadyExists(path);
+    master.access.requireRemovable(actor, node);
     return tree.remove(actor.tx, node);
   }
   const { kind } = tree.typeOf(node);
@@ -60,11 +62,13 @@ export function makePlace(
   ) {
     throw unresolved(master, actor.tx, path, resolution);
   }
+  master.access.require(actor, "modify_children", node);
   let place: Place = { parent: node, position };
   const inherit = inheritanceFrom(master, actor.tx, node);
   for (const step of rest.slice(1)) {
     const attributes = initialAttributes(master, actor, "map_node", new Map(), inherit);
     const fresh = { type: "map_node", attributes, content: {} };
+    requireNewRights(master, actor, place.parent, fresh, new Map());
     place = { parent: tree.create(actor.tx, place.parent.id, place.position, fresh), position: step.name };
   }
   return place;
@@ -137,7 +141,9 @@ export function createAt(
   const rest = new Map(given);
   const content = ownContent ?? initialContent(master, type, rest);
   const attributes = initialAttributes(master, actor, type, rest, inheritanceFrom(master, actor.tx, parent));
-  return master.tree.create(actor.tx, parent.id, position, { type, attributes, content });
+  const fresh = { type, attributes, content };
+  requireNewRights(master, actor, parent, fresh, rest);
+  return master.tree.create(actor.tx, parent.id, position, fresh);
 }
 
 function itemsOf(value: Yson): Iterable<[ByteString | number, Yson]> {
@@ -157,6 +163,13 @@ export function nodesFor(master: Master, actor: Actor, parent: Node, container: 
       }
       const { name: type, kind, emptyContent } = master.types.get(TYPE_FOR_VALUE[typeOf(item)]);
       const attributes = initialAttributes(master, actor, type, attributesOf(item), inherit);
+      requireNewRights(
+        master,
+        actor,
+        parent,
+        { type, attributes, content: emptyContent },
+        attributesOf(item),
+      );
       if (kind === "scalar") return [String(key), { type, attributes, content: { value: bare(item) } }];
       const children = childrenFor(item, (name) => attributes.get(name) ?? inherit(name));
       return [String(key), { type, attributes, content: emptyContent, children }];
@@ -185,8 +198,16 @@ export function checkExistingOptions({ ignoreExisting, lockExisting, force }: Ex
   if (lockExisting && !ignoreExisting) throw failure('"lock_existing" needs "ignore_existing"');
 }
 
-export function keepExisting(master: Master, tx: Scope, node: Node, { lockExisting }: ExistingOptions): Node {
-  if (lockExisting) master.locks.takeImplicit(tx, node.id, EXCLUSIVE);
+export function keepExisting(
+  master: Master,
+  actor: Actor,
+  node: Node,
+  { lockExisting }: ExistingOptions,
+): Node {
+  if (lockExisting) {
+    master.access.require(actor, "write", node);
+    master.locks.takeImplicit(actor.tx, node.id, EXCLUSIVE);
+  }
   master.usage.touch(node);
   return node;
 }
@@ -213,7 +234,7 @@ export function create(
     // A link to the right kind of node will do, which is how clients write through links.
     const behind = type === "link" ? atPath : resolve(master, tx, path);
     const { node } = behind.rest.length === 0 ? behind : atPath;
-    if (node.type === type || options.ignoreTypeMismatch) return keepExisting(master, tx, node, options);
+    if (node.type === type || options.ignoreTypeMismatch) return keepExisting(master, actor, node, options);
     throw alreadyExists(path, ` and has type ${node.type}, not ${type}`);
   }
   const place = makePlace(master, actor, path, options, atPath);

@@ -1,3 +1,4 @@
+import type { ByteString } from "../base/bytes.js";
 import { failure, YtError } from "../base/errors.js";
 import type { Guid } from "../base/guid.js";
 import { CHILDREN_DEFAULT_MAX } from "../base/limits.js";
@@ -39,7 +40,7 @@ export class Master {
   readonly state: StateMachine;
   readonly types = new NodeTypes();
   readonly attributes = new Attributes();
-  readonly access = new Access();
+  readonly access: Access;
   readonly collector: ChunkCollector;
   readonly chunkLists: ChunkLists;
   readonly transactions: Transactions;
@@ -49,8 +50,8 @@ export class Master {
   readonly responses: Responses;
   readonly usage: Usage;
   private readonly expiration: Expiration;
-  /** Read-only objects that `#id` reaches and that are not nodes; each comes with all its attributes. */
-  readonly objectFinders: ((id: Guid) => Yson | undefined)[] = [];
+  /** Read-only objects that `#id` reaches and that are not nodes; each comes with all the attributes that the user may see. */
+  readonly objectFinders: ((id: Guid, user: ByteString) => Yson | undefined)[] = [];
   /** By type, how `create` without a path makes an object. Each returns the id. */
   readonly objectCreators = new Map<
     string,
@@ -85,14 +86,15 @@ export class Master {
       this.chunkLists.collect();
       this.usage.settle();
     });
+    this.access = new Access(this);
     registerSystemAttributes(this);
     registerStorageAttributes(this);
     registerSystemNodes(this);
   }
 
-  findObject(id: Guid): Yson | undefined {
+  findObject(id: Guid, user: ByteString): Yson | undefined {
     for (const find of this.objectFinders) {
-      const object = find(id);
+      const object = find(id, user);
       if (object !== undefined) return object;
     }
     return undefined;

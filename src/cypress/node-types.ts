@@ -14,10 +14,10 @@ export interface NodeType {
   emptyContent: Content;
   /** Of a `map` that shows nodes which live elsewhere in the tree. */
   children?(node: Node): ReadonlyMap<ByteString, Guid>;
-  /** What a `virtual` node reads as; it cannot be written. */
-  compute?(): Yson;
+  /** What a `virtual` node reads as to a user; it cannot be written. */
+  compute?(user: ByteString): Yson;
   /** One child of a `virtual` map, found without computing the others. */
-  find?(key: ByteString): Yson | undefined;
+  find?(key: ByteString, user: ByteString): Yson | undefined;
 }
 
 /** The node that `set` makes for each type of value. */

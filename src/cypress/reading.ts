@@ -3,8 +3,10 @@ import { type ByteString, quote, toText } from "../base/bytes.js";
 import { Code, failure, hasCode } from "../base/errors.js";
 import { YSON_DEPTH_MAX } from "../base/limits.js";
 import type { PathStep, YPath } from "../ypath/path.js";
-import { attributesOf, bare, typeOf, withAttributes, type Yson, type YsonMap } from "../yson/node.js";
+import { attributesOf, bare, mapOf, typeOf, withAttributes, type Yson, type YsonMap } from "../yson/node.js";
+import { ROOT_USER } from "./access/subjects.js";
 import { type AttributeFilter, pick } from "./attribute-filter.js";
+import type { Actor } from "./creating.js";
 import type { Master } from "./master.js";
 import type { Node } from "./node.js";
 import type { NodeType } from "./node-types.js";
@@ -13,6 +15,8 @@ import type { Scope } from "./transactions.js";
 import { resolveError, valueAt } from "./value-paths.js";
 
 export interface ReadOptions {
+  /** Who reads; the server itself if missing. */
+  user?: ByteString;
   /** The attributes to attach to each node; for a path that ends in `/@`, the ones to return. */
   attributes?: AttributeFilter;
   /** The most children to return; a result that was cut has `incomplete` set. */
@@ -35,14 +39,16 @@ function inObject(object: Yson, steps: PathStep[], path: YPath, filter?: Attribu
 }
 
 /** A virtual node, or as much of it as a path that goes on to `key` needs. */
-function virtualValue({ compute, find }: NodeType, key?: ByteString): Yson {
-  if (!find || key === undefined) return compute?.() ?? null;
-  const child = find(key);
+function virtualValue({ compute, find }: NodeType, user: ByteString, key?: ByteString): Yson {
+  if (!find || key === undefined) return compute?.(user) ?? null;
+  const child = find(key, user);
   return new Map(child === undefined ? [] : [[key, child]]);
 }
 
-function find(master: Master, tx: Scope, path: YPath, filter?: AttributeFilter): Found {
-  const object = path.objectId === undefined ? undefined : master.findObject(path.objectId);
+/** That a node exists is no secret; all that is in it is. */
+function find(master: Master, actor: Actor, path: YPath, filter?: AttributeFilter): Found {
+  const { tx, user } = actor;
+  const object = path.objectId === undefined ? undefined : master.findObject(path.objectId, user);
   if (object !== undefined) return inObject(object, path.steps, path, filter);
 
   const resolution = resolve(master, tx, path);
@@ -50,6 +56,8 @@ function find(master: Master, tx: Scope, path: YPath, filter?: AttributeFilter):
   const type = master.tree.typeOf(node);
   const step = rest.at(0);
   if (!step) return { kind: "node", node };
+  if (step.kind !== "child" || type.kind === "virtual" || type.kind === "document")
+    master.access.require(actor, "read", node);
   if (step.kind === "attributes") {
     const all = filter ? attributesFor(master, tx, node, filter) : master.attributes.all(tx, node);
     return { kind: "attribute", node, value: valueAt(all, rest.slice(1), path) };
@@ -59,14 +67,15 @@ function find(master: Master, tx: Scope, path: YPath, filter?: AttributeFilter):
     if (value === undefined) throw resolveError(path, `Attribute ${quote(step.name)} is not found`);
     return { kind: "attribute", node, value: valueAt(value, rest.slice(1), path) };
   }
-  if (type.kind === "virtual") return inObject(virtualValue(type, step.name), rest, path, filter);
+  if (type.kind === "virtual") return inObject(virtualValue(type, user, step.name), rest, path, filter);
   if (type.kind === "document")
     return { kind: "value", node, value: valueAt(node.content.value ?? null, rest, path) };
   throw unresolved(master, tx, path, resolution);
 }
 
-function findForUse(master: Master, tx: Scope, path: YPath, filter?: AttributeFilter): Found {
-  const found = find(master, tx, path, filter);
+function findForUse(master: Master, actor: Actor, path: YPath, filter?: AttributeFilter): Found {
+  const found = find(master, actor, path, filter);
+  if (found.kind === "node") master.access.require(actor, "read", found.node);
   if (found.node && found.kind === "attribute") master.usage.touch(found.node);
   else if (found.node) master.usage.access(found.node);
   return found;
@@ -74,6 +83,12 @@ function findForUse(master: Master, tx: Scope, path: YPath, filter?: AttributeFi
 
 function attributesFor(master: Master, tx: Scope, node: Node, filter?: AttributeFilter): YsonMap {
   return pick(filter, (name) => master.attributes.get(tx, node, name));
+}
+
+/** What the reader of a directory learns of a child that they may not read. */
+function outwardAttributes({ id, type, key }: Node, filter?: AttributeFilter): YsonMap {
+  const outward = mapOf({ id, type, key });
+  return pick(filter, (name) => outward.get(name));
 }
 
 function ownAttributes(value: Yson, filter?: AttributeFilter): YsonMap {
@@ -102,7 +117,8 @@ function renderObject(object: Yson, options: ReadOptions): Yson {
 
 /** As in YTsaurus, `maxSize` cuts only virtual maps here; `list` cuts any. */
 function renderNode(master: Master, tx: Scope, top: Node, path: YPath, options: ReadOptions): Yson {
-  const { tree } = master;
+  const { tree, access } = master;
+  const { user = ROOT_USER } = options;
   const contentOf = (node: Node, depth: number): Yson => {
     const type = tree.typeOf(node);
     const child = (id: string): Yson => render(tree.node(tx, id), depth + 1);
@@ -110,7 +126,7 @@ function renderNode(master: Master, tx: Scope, top: Node, path: YPath, options: 
     if (type.kind === "map")
       return new Map(sortedEntries(tree.children(tx, node)).map(([key, id]) => [key, child(id)]));
     if (type.kind === "list") return [...tree.children(tx, node).values()].map(child);
-    if (type.kind === "virtual" && depth === 0) return renderObject(virtualValue(type), options);
+    if (type.kind === "virtual" && depth === 0) return renderObject(virtualValue(type, user), options);
     return type.kind === "scalar" || (type.kind === "document" && depth === 0)
       ? (node.content.value ?? null)
       : null;
@@ -121,6 +137,8 @@ function renderNode(master: Master, tx: Scope, top: Node, path: YPath, options: 
         `The tree under ${toText(path.text)} is deeper than the limit of ${YSON_DEPTH_MAX}; get a part of it`,
       );
     }
+    if (!access.allows(user, "read", node))
+      return withAttributes(null, outwardAttributes(node, options.attributes));
     const value = contentOf(node, depth);
     if (!options.attributes) return value;
     return withAttributes(
@@ -132,15 +150,15 @@ function renderNode(master: Master, tx: Scope, top: Node, path: YPath, options: 
 }
 
 export function get(master: Master, tx: Scope, path: YPath, options: ReadOptions = {}): Yson {
-  const found = findForUse(master, tx, path, options.attributes);
+  const found = findForUse(master, { tx, user: options.user ?? ROOT_USER }, path, options.attributes);
   if (found.kind === "node") return renderNode(master, tx, found.node, path, options);
   return found.kind === "object" ? renderObject(found.value, options) : found.value;
 }
 
 export function list(master: Master, tx: Scope, path: YPath, options: ReadOptions = {}): Yson {
   const { tree } = master;
-  const { attributes: filter, maxSize } = options;
-  const found = findForUse(master, tx, path);
+  const { attributes: filter, maxSize, user = ROOT_USER } = options;
+  const found = findForUse(master, { tx, user }, path);
   const names = <T>(entries: [ByteString, T][], describe: (item: T) => YsonMap): Yson => {
     const attributes: YsonMap = new Map();
     const shown = cut(entries, maxSize, attributes).map(([key, item]) =>
@@ -153,11 +171,14 @@ export function list(master: Master, tx: Scope, path: YPath, options: ReadOption
     const { node } = found;
     const type = tree.typeOf(node);
     if (type.kind === "map") {
-      return names(sortedEntries(tree.children(tx, node)), (id) =>
-        attributesFor(master, tx, tree.node(tx, id), filter),
-      );
+      return names(sortedEntries(tree.children(tx, node)), (id) => {
+        const child = tree.node(tx, id);
+        return master.access.allows(user, "read", child)
+          ? attributesFor(master, tx, child, filter)
+          : outwardAttributes(child, filter);
+      });
     }
-    value = bare(type.kind === "virtual" ? virtualValue(type) : (node.content.value ?? null));
+    value = bare(type.kind === "virtual" ? virtualValue(type, user) : (node.content.value ?? null));
   } else value = bare(found.value);
   if (value instanceof Map) return names([...value], (item) => ownAttributes(item, filter));
   const what = found.kind === "node" ? found.node.type : typeOf(value);
@@ -165,9 +186,15 @@ export function list(master: Master, tx: Scope, path: YPath, options: ReadOption
 }
 
 /** Asking renews the `expiration_timeout` of the node, as any request does, unless `touches` is off. */
-export function exists(master: Master, tx: Scope, path: YPath, touches = true): boolean {
+export function exists(
+  master: Master,
+  tx: Scope,
+  path: YPath,
+  touches = true,
+  user: ByteString = ROOT_USER,
+): boolean {
   try {
-    const { node } = find(master, tx, path, new Map());
+    const { node } = find(master, { tx, user }, path, new Map());
     if (node && touches) master.usage.touch(node);
     return true;
   } catch (error) {

@@ -1,3 +1,4 @@
+import type { ByteString } from "../base/bytes.js";
 import { type ErrorData, failure, YtError } from "../base/errors.js";
 import type { Guid } from "../base/guid.js";
 import type { Yson } from "../yson/node.js";
@@ -8,6 +9,8 @@ const RETENTION_MS = 5 * 60_000;
 interface Response {
   id: Guid;
   time: number;
+  /** Missing for root. */
+  user?: ByteString;
   value?: Yson;
   error?: ErrorData;
 }
@@ -21,28 +24,33 @@ export class Responses {
     this.records = state.define<Response>("response");
   }
 
-  once(id: Guid | undefined, isRetry: boolean, body: () => Yson | undefined): Yson | undefined {
+  once(
+    id: Guid | undefined,
+    isRetry: boolean,
+    body: () => Yson | undefined,
+    user?: ByteString,
+  ): Yson | undefined {
     if (id === undefined) return this.state.mutate(body);
     let response = this.records.get(id);
+    if (response && response.user !== user) throw failure(`Mutation id ${id} was used by another user`);
     if (response && !isRetry) {
       throw failure(`Duplicate request is not marked as "retry": mutation id ${id} was used before`, {
         mutation_id: id,
       });
     }
-    response ??= this.state.mutate(() => this.run(id, body));
+    response ??= this.state.mutate(() => this.run({ id, time: Date.now(), user }, body));
     if (response.error) throw YtError.fromData(response.error);
     return response.value;
   }
 
-  private run(id: Guid, body: () => Yson | undefined): Response {
-    const response: Response = { id, time: Date.now() };
+  private run(response: Response, body: () => Yson | undefined): Response {
     try {
       response.value = this.state.mutate(body);
     } catch (error) {
       if (!(error instanceof YtError)) throw error;
       response.error = error.toData();
     }
-    this.records.set(id, response);
+    this.records.set(response.id, response);
     if (response.time - this.lastExpiry > RETENTION_MS / 10) this.expire(response.time);
     return response;
   }

@@ -1,11 +1,10 @@
-import { failure, YtError } from "../base/errors.js";
+import { YtError } from "../base/errors.js";
 import { guidParts } from "../base/guid.js";
 import { formatTime } from "../base/time.js";
 import { keyColumnsOf, schemaToYson, type TableSchema } from "../schema/table-schema.js";
 import { parsePath } from "../ypath/path.js";
 import { uint64, type Yson } from "../yson/node.js";
 import { boolean, string, withDefault } from "../yson/shape.js";
-import { ysonText } from "../yson/tree.js";
 import type { AttributeDefinition } from "./attributes.js";
 import type { ListTotals } from "./chunk-lists.js";
 import { expirationAttributes } from "./expiration.js";
@@ -71,7 +70,6 @@ function nodeAttributes(master: Master): AttributeDefinition[] {
     { name: "lock_mode", compute: (node, tx) => locks.modeOf(tx, node.id) },
     { name: "user_attribute_keys", opaque: true, compute: (node) => attributes.userNames(node) },
     { name: "user_attributes", opaque: true, compute: userAttributes },
-    { name: "owner", shape: string, fallback: "root" },
     {
       name: "opaque",
       shape: boolean,
@@ -107,22 +105,6 @@ function nodeAttributes(master: Master): AttributeDefinition[] {
       write: (node, tx, value) => setDocument(master, tx, node, value),
     },
   ];
-}
-
-/** Nothing checks permissions, so only the values that restrict nobody can be set. */
-function accessControlAttributes(): AttributeDefinition[] {
-  const fixed = (name: string, open: Yson): AttributeDefinition => ({
-    name,
-    fallback: open,
-    shape: {
-      description: ysonText(open),
-      read(node) {
-        if (ysonText(node) === ysonText(open)) return open;
-        throw failure(`tsaurus does not enforce access control, so it can only be ${ysonText(open)}`);
-      },
-    },
-  });
-  return [fixed("acl", []), fixed("inherit_acl", true), { name: "effective_acl", compute: () => [] }];
 }
 
 function chunkOwnerAttributes({ chunkLists }: Master): AttributeDefinition[] {
@@ -173,7 +155,6 @@ function tableAttributes(): AttributeDefinition[] {
 export function registerSystemAttributes(master: Master): void {
   master.attributes.register(
     ...nodeAttributes(master),
-    ...accessControlAttributes(),
     ...expirationAttributes(master),
     ...chunkOwnerAttributes(master),
     ...tableAttributes(),

@@ -1,4 +1,5 @@
 // The part of //sys that the master itself keeps.
+import type { ByteString } from "../base/bytes.js";
 import { type Guid, parseGuid } from "../base/guid.js";
 import { mapOf, type Yson } from "../yson/node.js";
 import { ensureSystemNode } from "./creating.js";
@@ -11,18 +12,18 @@ interface ObjectMap<T extends { id: Guid }> {
   code: number;
   all(): T[];
   get(id: Guid): T | undefined;
-  show(object: T): Yson;
+  show(object: T, user: ByteString): Yson;
 }
 
 function registerMap<T extends { id: Guid }>(
   master: Master,
   { path, type, code, all, get, show }: ObjectMap<T>,
 ): void {
-  const find = (key: string): Yson | undefined => {
+  const find = (key: string, user: ByteString): Yson | undefined => {
     const object = get(parseGuid(key) ?? key);
-    return object && show(object);
+    return object && show(object, user);
   };
-  const compute = (): Yson => new Map(all().map((object) => [object.id, show(object)]));
+  const compute = (user: ByteString): Yson => new Map(all().map((object) => [object.id, show(object, user)]));
   master.types.register({ name: type, code, kind: "virtual", emptyContent: {}, compute, find });
   master.attributes.register({ name: "count", types: [type], compute: () => BigInt(all().length) });
   master.objectFinders.push(find);
@@ -48,7 +49,8 @@ export function registerSystemNodes(master: Master): void {
       ...names,
       all: () => [...transactions.values()].filter(({ chain }) => chain.length <= depthMax),
       get: (id) => [transactions.get(id)].find((tx) => tx && tx.chain.length <= depthMax),
-      show: (tx) => transactionObject(master, tx),
+      show: (tx, user) =>
+        transactionObject(master, master.access.mayUse(user, tx) ? tx : { ...tx, attributes: new Map() }),
     });
   }
   registerMap(master, {

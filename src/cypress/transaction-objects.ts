@@ -5,6 +5,7 @@ import type { Guid } from "../base/guid.js";
 import { formatTime } from "../base/time.js";
 import { mapOf, withAttributes, type Yson, type YsonMap } from "../yson/node.js";
 import { duration, readAt } from "../yson/shape.js";
+import { acl } from "./access/acl.js";
 import { builtIn, checkAttributeLimits } from "./attributes.js";
 import type { Lock } from "./locks.js";
 import type { Master } from "./master.js";
@@ -66,6 +67,7 @@ export function transactionObject(master: Master, tx: Transaction): Yson {
 export function checkTransactionAttribute(name: ByteString, value: Yson | undefined): void {
   if (BUILT_IN.has(name)) throw builtIn(name);
   if (value !== undefined) checkAttributeLimits(name, value);
+  if (name === "acl" && value !== undefined) readAt('Attribute "acl"', acl, value);
 }
 
 /** Undefined removes. The attributes of a transaction are not versioned: all see the change at once. */

@@ -63,6 +63,8 @@ export class Versions implements Participant {
   private readonly edgesByBranch = new Groups<string, ByteString, Edge>();
   private readonly growthByBranch = new Map<string, number>();
   private isTracking = true;
+  /** Gives the form in which a node is kept once it has left the tree. */
+  onDetach = (node: Node): Node => node;
 
   constructor(
     private readonly state: StateMachine,
@@ -246,7 +248,8 @@ export class Versions implements Participant {
   }
 
   private setAttached(id: Guid, attached: boolean): void {
-    this.nodes.set(id, { ...this.node(undefined, id), attached });
+    const node = this.node(undefined, id);
+    this.nodes.set(id, { ...(attached ? node : this.onDetach(node)), attached });
   }
 
   private nodeUnder(chain: readonly Guid[], depth: number, id: Guid): Node {

@@ -1,4 +1,5 @@
 // //sys/operations, and how long finished operations stay in it.
+import type { ByteString } from "../base/bytes.js";
 import { getOrAdd } from "../base/collections.js";
 import { guidParts } from "../base/guid.js";
 import { MiB } from "../base/limits.js";
@@ -26,16 +27,16 @@ export class History {
   constructor(
     private readonly master: Master,
     private readonly store: OperationStore,
-    describe: (operation: Operation) => YsonMap,
+    describe: (operation: Operation, user: ByteString) => YsonMap,
   ) {
-    const groups = (isWanted: (group: string) => boolean): Map<string, YsonMap> => {
+    const groups = (user: ByteString, isWanted: (group: string) => boolean): Map<string, YsonMap> => {
       const all = new Map<string, YsonMap>();
       for (const operation of store.operations.values()) {
         const group = groupOf(operation);
         if (!isWanted(group)) continue;
         getOrAdd(all, group, () => new Map()).set(
           operation.id,
-          withAttributes(new Map(), describe(operation)),
+          withAttributes(new Map(), describe(operation, user)),
         );
       }
       return all;
@@ -44,8 +45,8 @@ export class History {
       ...TYPE,
       kind: "virtual",
       emptyContent: {},
-      compute: (): Yson => groups(() => true),
-      find: (key) => groups((group) => group === key).get(key),
+      compute: (user): Yson => groups(user, () => true),
+      find: (key, user) => groups(user, (group) => group === key).get(key),
     });
     const types = [TYPE.name];
     master.attributes.register(

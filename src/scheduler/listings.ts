@@ -61,15 +61,15 @@ function stringsIn(node: unknown): ByteString[] {
   return node instanceof Map || Array.isArray(node) ? [...node.values()].flatMap(stringsIn) : [];
 }
 
-function hasText(scheduler: Scheduler, operation: Operation, text: ByteString): boolean {
-  const { pool, annotations } = operation.parameters;
-  const shown = operationToYson(scheduler, operation, [
-    "id",
-    "type",
-    "state",
-    "authenticated_user",
-    "brief_spec",
-  ]);
+function hasText(scheduler: Scheduler, operation: Operation, text: ByteString, user: ByteString): boolean {
+  const { pool } = operation.parameters;
+  const annotations = scheduler.mayRead(user, operation) ? operation.parameters.annotations : undefined;
+  const shown = operationToYson(
+    scheduler,
+    operation,
+    ["id", "type", "state", "authenticated_user", "brief_spec"],
+    user,
+  );
   const wanted = toText(text).toLowerCase();
   return stringsIn([shown, pool, annotations]).some((factor) =>
     toText(factor).toLowerCase().includes(wanted),
@@ -77,11 +77,15 @@ function hasText(scheduler: Scheduler, operation: Operation, text: ByteString): 
 }
 
 /** Newest first. As in YTsaurus, each counter is taken before its own filter and after the earlier ones. */
-export function listOperations(scheduler: Scheduler, options: ValuesOf<typeof operationFilter>): YsonMap {
+export function listOperations(
+  scheduler: Scheduler,
+  options: ValuesOf<typeof operationFilter>,
+  user: ByteString,
+): YsonMap {
   const { filter, cursor_time, limit } = options;
   let found = [...scheduler.operations.values()]
     .filter(startedWithin(options))
-    .filter((operation) => filter === undefined || hasText(scheduler, operation, filter));
+    .filter((operation) => filter === undefined || hasText(scheduler, operation, filter, user));
   const facets: Record<
     "pool_tree" | "pool" | "user" | "state" | "type",
     (operation: Operation) => ByteString
@@ -108,7 +112,7 @@ export function listOperations(scheduler: Scheduler, options: ValuesOf<typeof op
   const operations = found
     .slice(0, limit)
     .sort((a, b) => b.startTime - a.startTime)
-    .map((operation) => operationToYson(scheduler, operation, options.attributes ?? BRIEF_ATTRIBUTES));
+    .map((operation) => operationToYson(scheduler, operation, options.attributes ?? BRIEF_ATTRIBUTES, user));
   return new Map([
     ...mapOf({ operations, incomplete: found.length > limit }),
     ...(options.include_counters ? counters : []),

@@ -1,8 +1,9 @@
 // The settings of an operation that may change while it runs.
 import { type ByteString, quote } from "../base/bytes.js";
 import { failure } from "../base/errors.js";
+import { acl as aclShape } from "../cypress/access/acl.js";
 import { mapOf, mergedMaps, type YsonMap } from "../yson/node.js";
-import { dictionaryOf, optional, struct, type ValueOf } from "../yson/shape.js";
+import { dictionaryOf, optional, readAt, struct, type ValueOf } from "../yson/shape.js";
 import type { RuntimeParameters } from "./operation.js";
 import { type CommonSpec, limitsToYson, runtimeFields, treeOptions } from "./spec.js";
 
@@ -18,6 +19,7 @@ export function updatedParameters(before: RuntimeParameters, update: ParameterUp
     if (tree !== before.tree)
       throw failure(`The operation runs in pool tree ${quote(before.tree)}, not in ${quote(tree)}`);
   }
+  if (update.acl) readAt('Bad "acl"', aclShape, update.acl);
   const own = perTree.get(before.tree);
   const { annotations } = update;
   return {

@@ -118,6 +118,13 @@ export class Pools {
     );
   }
 
+  /** An ephemeral pool is open to those who may use its tree. */
+  requireUse(user: ByteString, { tree, pool }: RuntimeParameters): void {
+    const { root, chains } = this.tree(tree);
+    const { id } = chains.get(pool)?.at(-1) ?? root;
+    this.master.access.require({ tx: undefined, user }, "use", this.master.tree.node(undefined, id));
+  }
+
   /** Throws unless an operation may join `others` in these pools. */
   checkRoom(parameters: RuntimeParameters, others: Operation[]): void {
     this.tree(parameters.tree);

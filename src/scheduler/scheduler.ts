@@ -7,7 +7,7 @@ import type { Master } from "../cypress/master.js";
 import type { Records } from "../cypress/state-machine.js";
 import type { Executor } from "../jobs/job.js";
 import type { WorkerPool } from "../jobs/threads/worker-pool.js";
-import type { YsonMap } from "../yson/node.js";
+import { bare, type YsonMap } from "../yson/node.js";
 import { controllerOf, readSpec } from "./controllers/index.js";
 import { History } from "./history.js";
 import { BUILT_IN_JOB_CPU } from "./job-runner.js";
@@ -15,6 +15,7 @@ import type { FinalState, Job, Operation, Resources } from "./operation.js";
 import { OperationRun, type RunServices } from "./operation-run.js";
 import { initialParameters, type ParameterUpdate, updatedParameters } from "./parameters.js";
 import { Pools } from "./pools.js";
+import { mayAct } from "./rights.js";
 import { Slots } from "./slots.js";
 import { OperationStore } from "./store.js";
 import { NODE_ATTRIBUTES, operationToYson } from "./views.js";
@@ -59,8 +60,8 @@ export class Scheduler {
     this.store = store;
     this.operations = store.operations;
     this.pools = new Pools(master, () => this.reviewSoon());
-    this.history = new History(master, store, (operation) =>
-      operationToYson(this, operation, NODE_ATTRIBUTES),
+    this.history = new History(master, store, (operation, user) =>
+      operationToYson(this, operation, NODE_ATTRIBUTES, user),
     );
     const finish = this.finish.bind(this);
     this.services = { ...options, master, store, pools: this.pools, slots: new Slots(threads), finish };
@@ -96,6 +97,10 @@ export class Scheduler {
     const operation = this.operations.get(id);
     if (operation) return operation;
     throw new YtError(Code.NoSuchOperation, `No such operation ${id}`, { operation_id: id });
+  }
+
+  mayRead(user: ByteString, operation: Operation): boolean {
+    return mayAct(this.master, user, "read", operation);
   }
 
   /** The last operation that was started with the alias. */
@@ -137,6 +142,9 @@ export class Scheduler {
     const { alias } = spec;
     const live = [...store.live.values()];
     const parameters = initialParameters(spec, actor.user, this.pools.defaultTree());
+    this.pools.requireUse(actor.user, parameters);
+    const account = bare(given.get("intermediate_data_account") ?? null);
+    if (typeof account === "string") master.access.requireAccount(actor, account);
     this.pools.checkRoom(parameters, live);
     if (alias !== undefined && live.some((other) => other.alias === alias)) {
       throw failure(`Operation alias ${quote(alias)} is in use by operation ${this.idOfAlias(alias)}`);
@@ -197,10 +205,11 @@ export class Scheduler {
     this.admit();
   }
 
-  updateParameters(id: Guid, update: ParameterUpdate): void {
+  updateParameters(id: Guid, update: ParameterUpdate, user: ByteString): void {
     const before = this.liveOperation(id);
     const parameters = updatedParameters(before.parameters, update);
     if (parameters.pool !== before.parameters.pool) {
+      this.pools.requireUse(user, parameters);
       const others = [...this.store.live.values()].filter((other) => other.id !== id);
       this.pools.checkRoom(parameters, others);
       if (

@@ -169,8 +169,21 @@ function render<T>(views: Views<T>, scheduler: Scheduler, subject: T, names = Ob
   return mapOf(Object.fromEntries(known.map((name) => [name, views[name](subject, scheduler)])));
 }
 
-export function operationToYson(scheduler: Scheduler, operation: Operation, names?: string[]): YsonMap {
-  return render(OPERATION_VIEWS, scheduler, operation, names);
+/** What any user sees of an operation: whose it is and how far it has got. A spec or an error may hold secrets and rows. */
+const OUTWARD_VIEWS: Views<Operation> = {
+  ...Object.fromEntries([...BRIEF_ATTRIBUTES, "events"].map((name) => [name, OPERATION_VIEWS[name]])),
+  brief_spec: () => new Map(),
+  runtime_parameters: ({ parameters }) => parametersToYson({ ...parameters, annotations: undefined }),
+};
+
+export function operationToYson(
+  scheduler: Scheduler,
+  operation: Operation,
+  names?: string[],
+  user?: ByteString,
+): YsonMap {
+  const isOpen = user === undefined || scheduler.mayRead(user, operation);
+  return render(isOpen ? OPERATION_VIEWS : OUTWARD_VIEWS, scheduler, operation, names);
 }
 
 export function jobToYson(scheduler: Scheduler, job: Job, names?: string[]): YsonMap {

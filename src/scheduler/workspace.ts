@@ -46,7 +46,7 @@ export function openWorkspace(
     master,
     inputTx: (under = userTx?.id ?? NULL_GUID) =>
       getOrAdd(inputTxs, under, () =>
-        start("input", under === NULL_GUID ? undefined : master.transactions.get(under)),
+        start("input", under === NULL_GUID ? undefined : master.access.transaction(user, under)),
       ),
     outputTx: start("output", userTx),
     inputNodes: new Set(),
