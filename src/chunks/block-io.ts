@@ -8,6 +8,8 @@ import { type BlockInfo, type Footer, readFooter } from "./footer.js";
 
 export interface PlacedBlock extends BlockInfo {
   offset: number;
+  /** Of a group of rows that `ChunkReader` shows as one block: the stored block of each column. */
+  columns?: PlacedBlock[];
 }
 
 export interface ChunkIndex extends Footer {

@@ -1,9 +1,9 @@
-// Joins neighbouring chunks of a table. Rows are copied, never checked or converted, so they cannot change.
+// Joins neighbouring chunks of a table. Values are copied, never converted or computed, so they cannot change.
 import { ByteSink } from "../base/byte-sink.js";
 import type { ByteString } from "../base/bytes.js";
 import { sum } from "../base/collections.js";
 import { COLUMNS_MAX, KiB } from "../base/limits.js";
-import { skipRows, valuesOf } from "../rows/layout.js";
+import { type RowRun, skipRows, valuesOf } from "../rows/layout.js";
 import { NameTable } from "../rows/name-table.js";
 import { keyColumnsOf, type SortColumn, type TableSchema } from "../schema/table-schema.js";
 import type { Yson } from "../yson/node.js";
@@ -13,6 +13,7 @@ import { BLOCK_BYTES, type ChunkFactory, type ChunkWriter, type StorageOptions }
 import { loadCodec } from "./codecs.js";
 import { readSlices } from "./slice-reader.js";
 import { wholeChunks } from "./slices.js";
+import { storesColumns, TableWriter } from "./table-writer.js";
 
 export type MergeMode = "shallow" | "deep" | "auto";
 
@@ -94,17 +95,47 @@ class ChunkMerge {
   async run(): Promise<ChunkRef[]> {
     const { chunks, mode, schema } = this.request;
     const columns = new Set(schema.columns.map(({ name }) => name));
+    if (storesColumns(this.request)) return this.writeColumns();
     const inputs: Input[] = [];
     for (const chunk of chunks)
       inputs.push({ chunk, index: await this.reading(chunk, async ({ index }) => index) });
     const alike = groupsOf(inputs, [], (group, input) => fitsShallow(group, input, columns));
     const isShallow =
-      mode === "shallow" || (mode === "auto" && alike.length === 1 && this.isWorthKeeping(alike[0]));
+      inputs.every(({ index }) => index.format === "rows") &&
+      (mode === "shallow" || (mode === "auto" && alike.length === 1 && this.isWorthKeeping(alike[0])));
     const merged: ChunkRef[] = [];
     for (const group of isShallow ? alike : groupsOf(inputs, columns, fitsDeep)) {
       merged.push(group.inputs.length === 1 ? group.inputs[0].chunk : await this.write(group, isShallow));
     }
     return merged;
+  }
+
+  /** Small groups make a scan slow, so these are made anew in every mode. */
+  private async writeColumns(): Promise<ChunkRef[]> {
+    const { path, chunks, schema, storage } = this.request;
+    const columns = schema.columns.map((column) => ({ ...column, expression: undefined }));
+    const unbounded = Number.POSITIVE_INFINITY;
+    const target = {
+      path,
+      schema: { columns, strict: true, uniqueKeys: false },
+      storage,
+      rowWeightMax: unbounded,
+      keyWeightMax: unbounded,
+      blockBytes: BLOCK_BYTES,
+      chunkBytes: unbounded,
+      orderIsKnown: true,
+    };
+    const writer = new TableWriter(target, this.factory, await loadCodec(storage.codec));
+    for await (const run of this.rowsOf(chunks, writer.names)) {
+      writer.accept(run);
+      await writer.drain();
+    }
+    return writer.finish();
+  }
+
+  private rowsOf(chunks: readonly ChunkRef[], names: NameTable): AsyncGenerator<RowRun> {
+    const { path, schema } = this.request;
+    return readSlices(this.factory.store, [{ path, schema }], wholeChunks(chunks), names);
   }
 
   private isWorthKeeping({ inputs, blockCount }: Group): boolean {
@@ -176,9 +207,8 @@ class ChunkMerge {
       block.length = rowCount = 0;
       await writer.drain();
     };
-    const { path, schema } = this.request;
-    const slices = wholeChunks(inputs.map(({ chunk }) => chunk));
-    for await (const run of readSlices(this.factory.store, [{ path, schema }], slices, names)) {
+    const chunks = inputs.map(({ chunk }) => chunk);
+    for await (const run of this.rowsOf(chunks, names)) {
       if (block.length + run.end - run.start > BLOCK_BYTES) await finishBlock();
       block.copy(run, run.start, run.end);
       rowCount += run.rowCount;

@@ -1,5 +1,6 @@
 import { ByteSink } from "../base/byte-sink.js";
 import { type ByteString, toText } from "../base/bytes.js";
+import { sum } from "../base/collections.js";
 import { YtError } from "../base/errors.js";
 import {
   batchesOf,
@@ -11,6 +12,8 @@ import {
 } from "./block-io.js";
 import type { ChunkId, ChunkSource, ChunkStore } from "./chunk-store.js";
 import { type Codec, loadCodec } from "./codecs.js";
+import { type ColumnBlock, type ColumnKind, openBlock } from "./columns/column-block.js";
+import { GroupReader } from "./columns/group-reader.js";
 
 export type { ChunkIndex, PlacedBlock };
 
@@ -20,16 +23,33 @@ const CACHE_ENTRY_BLOCKS = 16;
 const indexCache = new Map<ChunkId, ChunkIndex>();
 let cachedBlocks = 0;
 
+function cacheWeight({ blocks, kinds }: ChunkIndex): number {
+  return blocks.length * (1 + (kinds?.length ?? 0)) + CACHE_ENTRY_BLOCKS;
+}
+
+/** To its readers, each group of a chunk of columns is one block of rows. */
+function byGroups(index: ChunkIndex): ChunkIndex {
+  const width = index.kinds?.length;
+  if (width === undefined) return index;
+  const groups: PlacedBlock[] = [];
+  for (let first = 0; first < index.blocks.length; first += width) {
+    const columns = index.blocks.slice(first, first + width);
+    const storedSize = sum(columns, (column) => column.storedSize);
+    groups.push({ ...columns[0], size: columns[0].rowBytes as number, storedSize, columns });
+  }
+  return { ...index, blocks: groups };
+}
+
 async function indexOf(id: ChunkId, source: ChunkSource): Promise<ChunkIndex> {
   const cached = indexCache.get(id);
   if (cached) return cached;
-  const { index } = await readIndex(source);
-  if (!indexCache.has(id)) cachedBlocks += index.blocks.length + CACHE_ENTRY_BLOCKS;
+  const index = byGroups((await readIndex(source)).index);
+  if (!indexCache.has(id)) cachedBlocks += cacheWeight(index);
   indexCache.set(id, index);
   for (const [oldId, old] of indexCache) {
     if (cachedBlocks <= CACHED_BLOCKS_MAX) break;
     indexCache.delete(oldId);
-    cachedBlocks -= old.blocks.length + CACHE_ENTRY_BLOCKS;
+    cachedBlocks -= cacheWeight(old);
   }
   return index;
 }
@@ -72,18 +92,65 @@ export class ChunkReader {
 
   /** Checked and decompressed blocks, each valid, and free to change, until the next is asked for. */
   read(blocks: readonly PlacedBlock[], buffers = blockBuffers()): AsyncGenerator<Uint8Array> {
-    return this.fetch(blocks, buffers, (stored, { size }) =>
-      stored.length === size ? stored : this.codec.decompress(stored, size),
-    );
+    const { kinds } = this.index;
+    return kinds ? this.readAsRows(blocks, kinds, buffers) : this.decompressed(blocks, buffers);
   }
 
-  /** As `read`, but the blocks come as they are stored. */
+  /** Of a chunk of columns: for each group, the blocks of the columns `ids`. They are valid until the next is asked for. */
+  async *readColumns(
+    groups: readonly PlacedBlock[],
+    ids: readonly number[],
+    buffers = blockBuffers(),
+  ): AsyncGenerator<ColumnBlock[]> {
+    if (ids.length === 0) {
+      for (const _ of groups) yield [];
+      return;
+    }
+    const wanted = groups.flatMap(({ columns }) => ids.map((id) => (columns as PlacedBlock[])[id]));
+    const copies = ids.map(() => new ByteSink(0));
+    let blocks: ColumnBlock[] = [];
+    const keep = (stored: Uint8Array, { size }: PlacedBlock): Uint8Array => {
+      if (stored.length !== size) return this.codec.decompress(stored, size);
+      const copy = copies[blocks.length];
+      copy.length = 0;
+      copy.append(stored);
+      return copy.content();
+    };
+    for await (const content of this.fetch(wanted, buffers, keep)) {
+      if (blocks.push(openBlock(content)) < ids.length) continue;
+      yield blocks;
+      blocks = [];
+    }
+  }
+
+  /** As `read`, but the blocks come as they are stored. Not for a chunk of columns. */
   readStored(blocks: readonly PlacedBlock[], buffers = blockBuffers()): AsyncGenerator<Uint8Array> {
     return this.fetch(blocks, buffers, (stored) => stored);
   }
 
   close(): Promise<void> {
     return this.source.close();
+  }
+
+  private decompressed(blocks: readonly PlacedBlock[], buffers: BlockBuffers): AsyncGenerator<Uint8Array> {
+    return this.fetch(blocks, buffers, (stored, { size }) =>
+      stored.length === size ? stored : this.codec.decompress(stored, size),
+    );
+  }
+
+  private async *readAsRows(
+    groups: readonly PlacedBlock[],
+    kinds: readonly ColumnKind[],
+    buffers: BlockBuffers,
+  ): AsyncGenerator<Uint8Array> {
+    const reader = new GroupReader();
+    let next = 0;
+    for await (const blocks of this.readColumns(groups, [...kinds.keys()], buffers)) {
+      const { rowCount } = groups[next++];
+      const columns = blocks.map((block, id) => ({ id, kind: kinds[id], block }));
+      const [run] = reader.rows(columns, rowCount, 0, rowCount, Number.POSITIVE_INFINITY);
+      yield run.bytes.subarray(0, run.end);
+    }
   }
 
   private async *fetch(

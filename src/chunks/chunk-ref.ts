@@ -24,6 +24,8 @@ export interface ChunkRef extends ChunkTotals {
   id: ChunkId;
   codec: string;
   erasure?: string;
+  /** Its stored blocks are columns. `ChunkReader` shows them as blocks of rows. */
+  isColumnar?: true;
   /** Where it was written, unless that was one location of the default medium. It may have moved since. */
   written?: { medium: string; spread: number };
   /** Until it is part of a table or a file. */

@@ -2,6 +2,7 @@ import { ByteSink } from "../base/byte-sink.js";
 import type { ByteString } from "../base/bytes.js";
 import { checksum } from "../base/checksum.js";
 import { KiB, MiB } from "../base/limits.js";
+import type { Yson } from "../yson/node.js";
 import type { ChunkRef } from "./chunk-ref.js";
 import {
   type ChunkId,
@@ -12,6 +13,8 @@ import {
   type Placement,
 } from "./chunk-store.js";
 import type { Codec } from "./codecs.js";
+import type { ColumnKind } from "./columns/column-block.js";
+import type { GroupBuilder } from "./columns/group-builder.js";
 import { type BlockInfo, encodeFooter, type Footer } from "./footer.js";
 
 /** Small enough to stay in a core's cache from decompression to use, and to make a key lookup cheap. */
@@ -28,9 +31,11 @@ export interface StorageOptions extends Placement {
   codec: string;
   /** Pays for the chunks until they are part of a table or a file. */
   account?: ByteString;
+  /** Of a table with `optimize_for=scan`. Its rows are stored by columns, if its schema allows. */
+  prefersColumns?: boolean;
 }
 
-type BlockFacts = Pick<BlockInfo, "rowCount" | "partition" | "lastKey">;
+type BlockFacts = Pick<BlockInfo, "rowCount" | "partition" | "lastKey" | "rowBytes">;
 
 /** Starts the chunks of one piece of work, and can take them all back if it fails. */
 export class ChunkFactory {
@@ -66,6 +71,7 @@ export class ChunkWriter {
   private sink: ChunkSink | undefined;
   private writing: Promise<void> = Promise.resolve();
   private compressedSize = 0;
+  private kinds: ColumnKind[] | undefined;
   private blocksToSkip = 0;
   private skipRun = 0;
 
@@ -88,15 +94,29 @@ export class ChunkWriter {
     this.compressedSize += stored.length;
   }
 
+  /** Empties a group into a chunk of columns. Planners size work by `uncompressedSize`, so that counts its rows. */
+  addGroup(group: GroupBuilder, lastKey: Yson[] | undefined): void {
+    const { rowCount, rowBytes } = group;
+    const sizeAfter = this.uncompressedSize + rowBytes;
+    let facts: BlockFacts = { rowCount, rowBytes, lastKey };
+    for (const block of group.finish()) {
+      // One column says nothing of how well the next will shrink.
+      this.addStoredBlock(this.shrunk(block) ?? block, block.length, facts);
+      facts = { rowCount: 0 };
+    }
+    this.uncompressedSize = sizeAfter;
+    this.kinds = group.kinds;
+  }
+
   /** Calls must not overlap. */
   async drain(): Promise<void> {
     if (this.filling.length >= WRITE_BYTES) await this.startWrite();
   }
 
   async finish(format: Footer["format"], names: string[], dataWeight: number): Promise<ChunkRef> {
-    const { id, blocks, uncompressedSize, compressedSize } = this;
+    const { id, blocks, kinds, uncompressedSize, compressedSize } = this;
     const { codec, erasure, account, medium = DEFAULT_MEDIUM, replicationFactor = 1 } = this.storage;
-    const footer = encodeFooter({ id, format, codec, names, blocks });
+    const footer = encodeFooter({ id, format, codec, names, ...(kinds && { kinds }), blocks });
     this.filling.append(footer);
     await this.startWrite();
     await this.writing;
@@ -108,6 +128,7 @@ export class ChunkWriter {
     const diskSize = compressedSize + footer.length;
     const chunk: ChunkRef = { id, codec, rowCount, dataWeight, uncompressedSize, compressedSize, diskSize };
     if (erasure) chunk.erasure = erasure;
+    if (kinds) chunk.isColumnar = true;
     if (medium !== DEFAULT_MEDIUM || sink.spread > 1) chunk.written = { medium, spread: sink.spread };
     if (account) chunk.charge = { account, medium, replicationFactor };
     return chunk;

@@ -9,8 +9,11 @@ import { failure, newerFormat } from "../base/errors.js";
 import { decodePlain, encodePlain } from "../base/plain-data.js";
 import type { Yson } from "../yson/node.js";
 import type { ByteReader, ChunkId } from "./chunk-store.js";
+import type { ColumnKind } from "./columns/column-block.js";
 
-export const CHUNK_FORMAT_VERSION = 1;
+export const CHUNK_FORMAT_VERSION = 2;
+/** A chunk carries the oldest version that can read it. */
+const VERSIONS = { rows: 1, bytes: 1, columns: 2 } as const;
 
 const MAGIC = "TSRC";
 /** Ids are random and vary in length. Padded, the same rows always take the same disk space. */
@@ -30,15 +33,19 @@ export interface BlockInfo {
   partition?: number;
   /** In a sorted chunk, the key of the last row. */
   lastKey?: Yson[];
+  /** In a chunk of columns, what the group takes as rows. Only its first block has this, the key and a row count. */
+  rowBytes?: number;
 }
 
 export interface Footer {
   /** So that a whole file under the wrong name does not pass for that chunk. */
   id: ChunkId;
-  format: "rows" | "bytes";
+  format: keyof typeof VERSIONS;
   codec: string;
   /** Column names by id. */
   names: string[];
+  /** In a chunk of columns, how each is stored. Each group of rows then has one block for each. */
+  kinds?: ColumnKind[];
   blocks: BlockInfo[];
 }
 
@@ -47,7 +54,7 @@ export function encodeFooter(footer: Footer): Buffer {
   const tail = Buffer.concat([body, Buffer.alloc(TRAILER_BYTES)]);
   tail.writeUInt32LE(body.length, body.length);
   tail.writeUInt32LE(checksum(tail.subarray(0, body.length + 4)), body.length + 4);
-  tail.writeUInt32LE(CHUNK_FORMAT_VERSION, body.length + 8);
+  tail.writeUInt32LE(VERSIONS[footer.format], body.length + 8);
   tail.write(MAGIC, body.length + 12);
   return tail;
 }

@@ -4,8 +4,11 @@ import { Code, YtError } from "../base/errors.js";
 import { KiB } from "../base/limits.js";
 import { ROW_HEADER_BYTES, rowEnd, type SourcedRun, skipRows, ValueType, valueEnd } from "../rows/layout.js";
 import type { NameTable } from "../rows/name-table.js";
-import { blockBuffers, ChunkReader, type PlacedBlock } from "./chunk-reader.js";
+import { type BlockBuffers, blockBuffers, ChunkReader, type PlacedBlock } from "./chunk-reader.js";
 import type { ChunkStore } from "./chunk-store.js";
+import { BLOCK_BYTES } from "./chunk-writer.js";
+import type { ColumnKind } from "./columns/column-block.js";
+import { GroupReader } from "./columns/group-reader.js";
 import type { Slice, TableSource } from "./slices.js";
 
 const DROPPED = -1;
@@ -84,7 +87,10 @@ function* extended(run: SourcedRun, values: ByteSink, out: ByteSink): Generator<
 }
 
 /** The blocks that hold a slice, and the index of the first row of the first. */
-function blocksOf(all: readonly PlacedBlock[], slice: Slice): { blocks: PlacedBlock[]; firstRow: number } {
+export function blocksOf(
+  all: readonly PlacedBlock[],
+  slice: Slice,
+): { blocks: PlacedBlock[]; firstRow: number } {
   const blocks: PlacedBlock[] = [];
   let firstRow = 0;
   let position = 0;
@@ -98,6 +104,33 @@ function blocksOf(all: readonly PlacedBlock[], slice: Slice): { blocks: PlacedBl
   return { blocks, firstRow };
 }
 
+/** The rows of a slice of a chunk of columns. Columns that `mapping` drops are never read. */
+async function* rowsFromColumns(
+  reader: ChunkReader,
+  slice: Slice,
+  mapping: Int32Array | undefined,
+  buffers: BlockBuffers,
+  groupReader: GroupReader,
+): AsyncGenerator<SourcedRun> {
+  const kinds = reader.index.kinds as ColumnKind[];
+  const ids = [...kinds.keys()].filter((id) => mapping?.[id] !== DROPPED);
+  const { blocks: groups, firstRow } = blocksOf(reader.index.blocks, slice);
+  const { tableIndex, rangeIndex } = slice;
+  let { rowIndex } = slice;
+  let position = firstRow;
+  let next = 0;
+  for await (const blocks of reader.readColumns(groups, ids, buffers)) {
+    const { rowCount } = groups[next++];
+    const columns = ids.map((id, i) => ({ id: mapping?.[id] ?? id, kind: kinds[id], block: blocks[i] }));
+    const [begin, end] = [Math.max(0, slice.begin - position), Math.min(rowCount, slice.end - position)];
+    for (const run of groupReader.rows(columns, rowCount, begin, end, BLOCK_BYTES)) {
+      yield { ...run, tableIndex, rangeIndex, rowIndex };
+      rowIndex += run.rowCount;
+    }
+    position += rowCount;
+  }
+}
+
 /** The rows of slices, in order, with ids from `names`. Each run is valid until the next is asked for. */
 export async function* readSlices(
   store: ChunkStore,
@@ -107,6 +140,7 @@ export async function* readSlices(
 ): AsyncGenerator<SourcedRun> {
   const buffers = blockBuffers();
   const extendedRows = new ByteSink(0);
+  let groupReader: GroupReader | undefined;
   let reader: ChunkReader | undefined;
   try {
     for (const slice of slices) {
@@ -118,6 +152,14 @@ export async function* readSlices(
       }
       const mapping = idMapping(reader.index.names, table, names);
       const nulls = addedColumns(reader.index.names, table, names);
+      if (reader.index.kinds) {
+        groupReader ??= new GroupReader();
+        for await (const run of rowsFromColumns(reader, slice, mapping, buffers, groupReader)) {
+          if (nulls) yield* extended(run, nulls, extendedRows);
+          else yield run;
+        }
+        continue;
+      }
       const { blocks, firstRow } = blocksOf(reader.index.blocks, slice);
       let position = firstRow;
       let blockIndex = 0;

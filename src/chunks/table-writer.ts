@@ -7,8 +7,10 @@ import { OrderChecker } from "../rows/order-checker.js";
 import { keyColumnsOf, type TableSchema } from "../schema/table-schema.js";
 import type { Yson } from "../yson/node.js";
 import type { ChunkRef } from "./chunk-ref.js";
-import type { ChunkFactory, ChunkWriter, StorageOptions } from "./chunk-writer.js";
+import { BLOCK_BYTES, type ChunkFactory, type ChunkWriter, type StorageOptions } from "./chunk-writer.js";
 import type { Codec } from "./codecs.js";
+import { canStoreByColumns, kindOf } from "./columns/column-block.js";
+import { BLOCKS_PER_GROUP, GroupBuilder } from "./columns/group-builder.js";
 
 /** Everything that writing rows to a table takes, as plain data. */
 export interface TableTarget {
@@ -23,6 +25,10 @@ export interface TableTarget {
   orderIsKnown?: boolean;
 }
 
+export function storesColumns({ storage, schema }: Pick<TableTarget, "storage" | "schema">): boolean {
+  return storage.prefersColumns === true && canStoreByColumns(schema);
+}
+
 /** Validates rows and writes them as chunks. */
 export class TableWriter implements RowConsumer {
   /** Rows must use these ids. */
@@ -32,6 +38,8 @@ export class TableWriter implements RowConsumer {
   private readonly keyIds: number[];
   private readonly chunks: ChunkRef[] = [];
   private readonly block = new ByteSink();
+  /** Takes the place of `block` if the rows are stored by columns. */
+  private readonly group: GroupBuilder | undefined;
   private blockRows = 0;
   private lastRowInBlock = 0;
   private chunk: ChunkWriter | undefined;
@@ -53,12 +61,29 @@ export class TableWriter implements RowConsumer {
     const computesKey = this.keyIds.some((id) => schema.columns[id].expression !== undefined);
     const needsCheck = this.keyIds.length > 0 && (schema.uniqueKeys || computesKey || !target.orderIsKnown);
     this.orderChecker = needsCheck ? new OrderChecker(target, this.names) : undefined;
+    if (storesColumns(target)) {
+      const kinds = schema.columns.map(({ type }) => kindOf(type));
+      this.group = new GroupBuilder(kinds, BLOCKS_PER_GROUP * Math.min(target.blockBytes, BLOCK_BYTES));
+    }
   }
 
   accept(rows: RowRun): void {
     const run = this.conformer.apply(rows);
     this.orderChecker?.check(run);
     if (run.rowCount > 0 && this.keyIds.length > 0) this.firstKey ??= valuesOf(run, run.start, this.keyIds);
+    if (this.group) this.addToGroup(run, this.group);
+    else this.addToBlock(run);
+  }
+
+  private addToGroup(run: RowRun, group: GroupBuilder): void {
+    for (let from = run.start; from < run.end; ) {
+      from = group.take(run, from, run.end);
+      if (this.keyIds.length > 0) this.lastKey = valuesOf(run, group.lastRow, this.keyIds);
+      if (group.isFull) this.finishBlock();
+    }
+  }
+
+  private addToBlock(run: RowRun): void {
     const { block } = this;
     for (let from = run.start; from < run.end; ) {
       const until = Math.min(run.end, from + this.target.blockBytes - block.length);
@@ -95,15 +120,23 @@ export class TableWriter implements RowConsumer {
   }
 
   private finishBlock(): void {
+    if (this.group?.rowCount) this.openChunk().addGroup(this.group, this.lastKey);
     if (this.blockRows > 0) this.addBlock(this.block, 0, this.block.length, this.lastRowInBlock);
     this.block.length = 0;
   }
 
   private addBlock(rows: Bytes, start: number, end: number, lastRow: number): void {
     this.lastKey = this.keyIds.length > 0 ? valuesOf(rows, lastRow, this.keyIds) : undefined;
-    this.chunk ??= this.factory.start(this.target.storage, this.codec);
-    this.chunk.addBlock(rows.bytes.subarray(start, end), { rowCount: this.blockRows, lastKey: this.lastKey });
+    this.openChunk().addBlock(rows.bytes.subarray(start, end), {
+      rowCount: this.blockRows,
+      lastKey: this.lastKey,
+    });
     this.blockRows = 0;
+  }
+
+  private openChunk(): ChunkWriter {
+    this.chunk ??= this.factory.start(this.target.storage, this.codec);
+    return this.chunk;
   }
 
   private async finishChunk(): Promise<void> {
@@ -116,6 +149,7 @@ export class TableWriter implements RowConsumer {
     this.firstKey = undefined;
     const { names } = this.names;
     const keyColumns = firstKey && names.slice(0, firstKey.length);
-    this.chunks.push({ ...(await chunk.finish("rows", names, dataWeight)), keyColumns, firstKey, lastKey });
+    const format = this.group ? "columns" : "rows";
+    this.chunks.push({ ...(await chunk.finish(format, names, dataWeight)), keyColumns, firstKey, lastKey });
   }
 }
