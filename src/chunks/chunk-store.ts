@@ -46,10 +46,19 @@ export interface ChunkSink extends ByteWriter {
   readonly spread: number;
 }
 
+export interface ByteRange {
+  offset: number;
+  length: number;
+}
+
 export interface ByteReader {
   readonly size: number;
   /** Fills `into`, or fails. */
   read(offset: number, into: Uint8Array): Promise<void>;
+  /** The next reads will be of these ranges, in this order. A reader that pays for each request makes use of it. */
+  foresee?(ranges: readonly ByteRange[]): void;
+  /** Drops the bytes that it has cached, which may be wrong. */
+  forget?(): void;
   close(): Promise<void>;
 }
 
@@ -57,6 +66,8 @@ export interface ChunkSource {
   readonly id: ChunkId;
   /** Runs `attempt` on one copy after another until it succeeds. It must throw if the bytes are wrong. */
   fromAnyCopy<T>(attempt: (copy: ByteReader) => Promise<T>): Promise<T>;
+  /** As in `ByteReader`, for whichever copy is read. */
+  foresee?(ranges: readonly ByteRange[]): void;
   close(): Promise<void>;
 }
 

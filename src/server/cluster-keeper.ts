@@ -1,3 +1,4 @@
+import type { IncomingMessage, ServerResponse } from "node:http";
 import { setTimeout as sleep } from "node:timers/promises";
 import { Code, failure, YtError } from "../base/errors.js";
 import { KiB } from "../base/limits.js";
@@ -33,7 +34,16 @@ export class ClusterKeeper {
     private readonly log: Log,
   ) {}
 
-  async start(url: string): Promise<void> {
+  /** Resolves with whether it has answered the request, which a server without standbys never does. */
+  async intercept(_request: IncomingMessage, _response: ServerResponse): Promise<boolean> {
+    return false;
+  }
+
+  clientAddress(request: IncomingMessage): string | undefined {
+    return request.socket.remoteAddress;
+  }
+
+  async start(url: string, _door?: { requiresAuth: boolean; certificate?: string | Buffer }): Promise<void> {
     this.url = url;
     this.opening = this.open().catch(async (error) => {
       // The first commit failed. Any other fault is no passing one.
