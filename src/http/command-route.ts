@@ -86,8 +86,10 @@ export async function serveCommand(
     if (request.headers["x-yt-accept-framing"] !== undefined) reply.frameIfSlow(KEEP_ALIVE_MS);
   };
   // Frames follow the headers, and those of a download are not whole until it has set its parameters.
-  if (outputKind === "binary" || outputKind === "tabular") compress();
-  else keepAlive();
+  if (outputKind === "binary" || outputKind === "tabular") {
+    reply.setHeader("Content-Disposition", "attachment");
+    compress();
+  } else keepAlive();
   const transfer: Transfer = {
     input,
     inputFormat,

@@ -1,8 +1,10 @@
-// Jobs are arbitrary code, and without authentication everyone is root. So a request must come from
-// this machine, and not from a web page that a browser on it happens to show.
-import type { IncomingHttpHeaders, IncomingMessage } from "node:http";
+// Jobs are arbitrary code, so a web page that a user's browser happens to show must not be able to send a request.
+// Without authentication everyone is root, and a request must also come from this machine.
+import type { IncomingMessage } from "node:http";
 import { isIPv4 } from "node:net";
 import { HttpError } from "./http-error.js";
+
+const HOST = /^(?:[\w.-]{1,253}|\[[\da-f:.]{2,45}\])(?::\d{1,5})?$/i;
 
 export function isLoopback(hostname: string): boolean {
   const name = hostname.toLowerCase();
@@ -15,28 +17,41 @@ function hostOfUrl(url: string): string | undefined {
   return URL.canParse(url) ? new URL(url).host : undefined;
 }
 
-function isFromForeignPage(headers: IncomingHttpHeaders, host: string): boolean {
-  const site = headers["sec-fetch-site"];
-  if (site !== undefined && site !== "same-origin" && site !== "none") return true;
-  return [headers.origin, headers.referer].some(
-    (url) => url !== undefined && hostOfUrl(url) !== host.toLowerCase(),
-  );
-}
-
-/** Returns the address by which the client knows us. */
-export function admit({ headers, socket }: IncomingMessage): string {
+/** The address by which the client knows us. */
+export function admitHost({ headers, socket }: IncomingMessage, hasAuth: boolean): string {
   const host = headers.host ?? `localhost:${socket.localPort}`;
   // A page can point a name of its own at 127.0.0.1; the Host header then gives it away.
-  if (!isLoopback(host.replace(/:\d+$/, ""))) {
+  // With authentication that gains nothing, since a browser has no cookie of ours for such a name.
+  if (!hasAuth && !isLoopback(host.replace(/:\d+$/, ""))) {
     throw new HttpError(403, `Host ${JSON.stringify(host)} is refused: use localhost or 127.0.0.1`);
   }
-  if (isFromForeignPage(headers, host)) throw new HttpError(403, "Requests from other web pages are refused");
+  if (!HOST.test(host)) throw new HttpError(400, "The Host header is not a host name with an optional port");
   return host;
 }
 
+export function refuseForeignPage({ headers }: IncomingMessage, host: string, publicUrl?: string): void {
+  const site = headers["sec-fetch-site"];
+  const isForeign = (url: string | undefined): boolean =>
+    url !== undefined &&
+    ![host.toLowerCase(), publicUrl && hostOfUrl(publicUrl)].includes(hostOfUrl(url) ?? "");
+  if (
+    (site !== undefined && site !== "same-origin" && site !== "none") ||
+    [headers.origin, headers.referer].some(isForeign)
+  )
+    throw new HttpError(403, "Requests from other web pages are refused");
+}
+
+export function isFromBrowser({ headers }: IncomingMessage): boolean {
+  return headers["user-agent"]?.startsWith("Mozilla/") ?? false;
+}
+
+export function isGet({ method }: IncomingMessage): boolean {
+  return method === "GET" || method === "HEAD";
+}
+
 /** An image or a link makes an older browser send a GET that tells nothing of the page it came from. */
-export function refuseBrowserGet({ method, headers }: IncomingMessage): void {
-  if ((method === "GET" || method === "HEAD") && headers["user-agent"]?.startsWith("Mozilla/")) {
+export function refuseBrowserGet(request: IncomingMessage): void {
+  if (isGet(request) && isFromBrowser(request)) {
     throw new HttpError(403, "A browser must send a command that changes data by POST or PUT");
   }
 }

@@ -12,6 +12,8 @@ import { parseQueryString } from "./query-string.js";
 /** A tree takes up to 200 bytes of memory for a value that takes 3 on the wire. */
 export const REQUEST_VALUES_MAX = 2 ** 21;
 
+const SECRET_NAMES = ["secure_vault", "password"];
+
 export const JSON_FORMAT = new Format("json");
 const TEXT_YSON = new Format(parseYson("<format=text>yson"));
 
@@ -48,6 +50,27 @@ function inHeader<T>(name: string, read: () => T): T {
   } catch (error) {
     throw YtError.from(error).at(`Bad header ${name}`);
   }
+}
+
+/** An error shows the bytes at which it arose. Near a secret it only says where that was, and what was expected. */
+function keepingSecrets<T>(bytes: Buffer, read: () => T): T {
+  try {
+    return read();
+  } catch (thrown) {
+    if (!SECRET_NAMES.some((name) => bytes.includes(name))) throw thrown;
+    const { code, message } = YtError.from(thrown);
+    const harmless = /^Malformed \w+ at byte \d+(: expected .{1,40}?(?=, found ))?|^expected a map/.exec(
+      message,
+    );
+    throw new YtError(
+      code,
+      `${harmless?.[0] ?? "Malformed value"}; the text holds a secret, and is not shown`,
+    );
+  }
+}
+
+function parseParameters(format: Format, bytes: Buffer): YsonMap {
+  return keepingSecrets(bytes, () => map.read(format.parseValue(bytes, REQUEST_VALUES_MAX)));
 }
 
 export class RequestHeaders {
@@ -94,10 +117,12 @@ export class RequestHeaders {
         this.value("x-yt-input-format") ?? MIME_FORMATS.get(bareMimeType(headers["content-type"])),
       output_format: this.value("x-yt-output-format") ?? (canAccept ? accepted : undefined),
     };
-    const fromHeader = this.value("x-yt-parameters");
+    const fromHeader = this.bytes("x-yt-parameters");
     const parameters = mergedMaps(
       parseQueryString(query),
-      fromHeader === undefined ? new Map() : inHeader("x-yt-parameters", () => map.read(fromHeader)),
+      fromHeader === undefined
+        ? new Map()
+        : inHeader("x-yt-parameters", () => parseParameters(this.format, fromHeader)),
     );
     for (const [name, format] of Object.entries(formats)) {
       if (format !== undefined && !parameters.has(name)) parameters.set(name, format);
@@ -110,9 +135,7 @@ export class RequestHeaders {
 export function withBodyParameters(parameters: YsonMap, body: Buffer): YsonMap {
   if (body.length === 0) return parameters;
   try {
-    const fromBody = map.read(
-      new Format(parameters.get("input_format") ?? "yson").parseValue(body, REQUEST_VALUES_MAX),
-    );
+    const fromBody = parseParameters(new Format(parameters.get("input_format") ?? "yson"), body);
     const all = mergedMaps(parameters, fromBody);
     // A format is one choice: options of the one that it replaces must not leak into it.
     for (const name of ["input_format", "output_format"]) {

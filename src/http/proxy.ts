@@ -1,18 +1,28 @@
-import { createServer, type IncomingMessage, type Server, type ServerResponse } from "node:http";
-import { quote } from "../base/bytes.js";
+import {
+  createServer,
+  type IncomingMessage,
+  type RequestListener,
+  type Server,
+  type ServerOptions,
+  type ServerResponse,
+} from "node:http";
+import { type ByteString, quote, toText } from "../base/bytes.js";
 import { YtError } from "../base/errors.js";
 import { randomGuid } from "../base/guid.js";
 import { MiB } from "../base/limits.js";
 import { VERSION } from "../base/version.js";
-import type { ApiVersion, Services } from "../commands/command.js";
+import { type ApiVersion, isVolatile, type Services } from "../commands/command.js";
 import { describeCommands, findCommand } from "../commands/registry.js";
-import { mapOf, type Yson } from "../yson/node.js";
+import type { Yson } from "../yson/node.js";
 import { serveCommand } from "./command-route.js";
-import { admit } from "./door.js";
+import { admitHost, isGet, refuseForeignPage } from "./door.js";
 import { discardBody } from "./encodings.js";
-import { HttpError } from "./http-error.js";
+import { type Gate, requireCsrfToken, type Visit } from "./gate.js";
+import { asRefusal, HttpError } from "./http-error.js";
 import { JSON_FORMAT } from "./parameters.js";
 import { Reply } from "./reply.js";
+import { SIGN_IN_ROUTES } from "./sign-in-routes.js";
+import { SSO_ROUTES } from "./sso-routes.js";
 import { webInterfaceRoute } from "./web-interface.js";
 
 /** A request that has been answered. */
@@ -23,6 +33,8 @@ export interface ServedRequest {
   correlationId: string | undefined;
   path: string;
   command?: string;
+  /** Only with authentication. */
+  user?: string;
   error?: YtError;
   durationMs: number;
 }
@@ -32,14 +44,21 @@ export type Route = (request: IncomingMessage, reply: Reply) => Promise<void>;
 export interface ProxyOptions {
   /** Throws, or waits, while there is no master. */
   services(): Services | Promise<Services>;
-  /** By path, what the server has besides the protocol. The door guards these too. */
+  /** By path, what the server has besides the protocol. These are for superusers. */
   routes: ReadonlyMap<string, Route>;
+  gate: Gate;
+  /** Resolves to true if it has answered, as a standby does by asking the leader. Nothing has been checked yet. */
+  intercept(request: IncomingMessage, response: ServerResponse): Promise<boolean>;
   onStart(): void;
   onEnd(request: ServedRequest): void;
 }
 
+export type ServerFactory = (options: ServerOptions, listener: RequestListener) => Server;
+
 /** A whole spec may come in headers. */
 const HEADER_BYTES_MAX = 16 * MiB;
+/** Headers are held in memory before anyone has signed in. */
+const HEADERS_TIMEOUT_MS = 60_000;
 /** A stalled transfer holds a lock or chunks, and is dropped after this. */
 const IDLE_TIMEOUT_MS = 10 * 60_000;
 
@@ -57,28 +76,35 @@ function sendJson(reply: Reply, value: Yson): Promise<void> {
   return reply.end(JSON_FORMAT.encodeValue(value));
 }
 
-async function route(
-  options: ProxyOptions,
-  request: IncomingMessage,
-  reply: Reply,
+/** Nothing but the web interface may be shown as a page of our origin, framed or kept in a cache. */
+function markAsData(reply: Reply): void {
+  reply.setHeader("Content-Security-Policy", "sandbox; default-src 'none'; frame-ancestors 'none'");
+  reply.setHeader("Cache-Control", "no-store");
+}
+
+/** `changes` is for a request that needs a CSRF token even as a GET. */
+async function userOf(
+  gate: Gate,
+  visit: Visit,
   served: ServedRequest,
-  query: string,
-): Promise<void> {
-  const { path } = served;
-  const host = admit(request);
-  const user = "root";
-  const api = API_ROUTE.exec(path);
-  if (api) {
-    const version = Number(api[1]) as ApiVersion;
-    if (!api[2]) return sendJson(reply, describeCommands(version));
-    const command = findCommand(version, api[2]);
-    if (!command)
-      throw new HttpError(404, `Unknown command ${quote(api[2])}; /api/v${version} lists the known ones`);
-    served.command = command.name;
-    return serveCommand(await options.services(), { command, version, query, user, host }, request, reply);
+  changes: boolean,
+): Promise<ByteString> {
+  try {
+    const identity = await gate.require(visit);
+    if (changes || !isGet(visit.request)) requireCsrfToken(visit.request, identity);
+    if (gate.options.hasAuth) served.user = toText(identity.user);
+    return identity.user;
+  } catch (error) {
+    throw asRefusal(error);
   }
-  const own = options.routes.get(path) ?? webInterfaceRoute(path);
-  if (own) return own(request, reply);
+}
+
+/** These tell nothing about the data or the users, and clients ask for them without a token. */
+async function serveOpenRoute(
+  options: ProxyOptions,
+  path: string,
+  { request, reply, host }: Visit,
+): Promise<void> {
   switch (path.replace(/\/$/, "")) {
     case "/api":
       return sendJson(reply, ["v3", "v4"]);
@@ -89,11 +115,53 @@ async function route(
       return reply.end();
     case "/version":
       return sendText(reply, VERSION);
-    case "/auth/whoami":
-      return sendJson(reply, mapOf({ login: user, realm: "tsaurus", csrf_token: "" }));
     default:
       throw new HttpError(404, `There is nothing at ${quote(path)}; commands are under /api/v4`);
   }
+}
+
+async function route(
+  options: ProxyOptions,
+  request: IncomingMessage,
+  reply: Reply,
+  served: ServedRequest,
+  query: string,
+): Promise<void> {
+  const { path } = served;
+  const { gate } = options;
+  const host = admitHost(request, gate.options.hasAuth);
+  const api = API_ROUTE.exec(path);
+  const signInRoute = api ? undefined : (SIGN_IN_ROUTES.get(path.replace(/\/$/, "")) ?? SSO_ROUTES.get(path));
+  const own = options.routes.get(path);
+  const page = api || signInRoute || own ? undefined : webInterfaceRoute(path);
+  // Pages hold no data, so other sites may link to them.
+  const mayBeLinked = (page || SSO_ROUTES.has(path)) && isGet(request);
+  if (!mayBeLinked) refuseForeignPage(request, host, gate.options.publicUrl);
+  if (page) return page(request, reply);
+  markAsData(reply);
+  const credentials = async () => (await options.services()).credentials;
+  const visit: Visit = { request, reply, host, query, credentials };
+  if (api) {
+    const version = Number(api[1]) as ApiVersion;
+    if (!api[2]) return sendJson(reply, describeCommands(version));
+    const command = findCommand(version, api[2]);
+    if (!command)
+      throw new HttpError(404, `Unknown command ${quote(api[2])}; /api/v${version} lists the known ones`);
+    served.command = command.name;
+    const user = await userOf(gate, visit, served, isVolatile(command));
+    return serveCommand(await options.services(), { command, version, query, user, host }, request, reply);
+  }
+  try {
+    if (signInRoute) return await signInRoute(gate, visit);
+    if (!own) return await serveOpenRoute(options, path, visit);
+    if (gate.options.hasAuth) {
+      const user = await userOf(gate, visit, served, false);
+      (await options.services()).master.access.requireSuperuser(user, `read ${path}`);
+    }
+  } catch (error) {
+    throw asRefusal(error);
+  }
+  return own(request, reply);
 }
 
 async function handle(
@@ -115,7 +183,8 @@ async function handle(
   reply.setHeader("X-YT-Request-Id", id);
   reply.setHeader("X-Content-Type-Options", "nosniff");
   try {
-    await route(options, request, reply, served, url.slice(mark + 1));
+    if (!(await options.intercept(request, response)))
+      await route(options, request, reply, served, url.slice(mark + 1));
   } catch (thrown) {
     const error = YtError.from(thrown);
     discardBody(request);
@@ -128,10 +197,15 @@ async function handle(
   options.onEnd(served);
 }
 
-export function createProxy(options: ProxyOptions): Server {
-  // No limit on a whole request: an upload takes as long as it takes.
-  const limits = { maxHeaderSize: HEADER_BYTES_MAX, requestTimeout: 0, keepAliveTimeout: IDLE_TIMEOUT_MS };
-  const server = createServer(limits, (request, response) => void handle(options, request, response));
+export function createProxy(options: ProxyOptions, create: ServerFactory = createServer): Server {
+  const limits = {
+    maxHeaderSize: HEADER_BYTES_MAX,
+    headersTimeout: options.gate.options.hasAuth ? HEADERS_TIMEOUT_MS : 0,
+    // No limit on a whole request: an upload takes as long as it takes.
+    requestTimeout: 0,
+    keepAliveTimeout: IDLE_TIMEOUT_MS,
+  };
+  const server = create(limits, (request, response) => void handle(options, request, response));
   server.timeout = IDLE_TIMEOUT_MS;
   return server;
 }

@@ -8,6 +8,7 @@ import { Format } from "../formats/registry.js";
 import { errorToYson } from "../yson/error-node.js";
 import { attributesOf, mergedMaps, withAttributes, type Yson } from "../yson/node.js";
 import { parseYson, ysonText } from "../yson/tree.js";
+import { isFromBrowser } from "./door.js";
 import { statusOf } from "./http-error.js";
 
 const UTF8_JSON = new Format(parseYson("<encode_utf8=%false;stringify_nan_and_infinity=%true>json"));
@@ -62,6 +63,21 @@ export class Reply {
 
   setHeader(name: string, value: string): void {
     this.response.setHeader(name, value);
+  }
+
+  addCookie(cookie: string): void {
+    this.response.appendHeader("Set-Cookie", cookie);
+  }
+
+  /** Takes back those that have not been sent. */
+  dropCookies(): void {
+    if (!this.response.headersSent) this.response.removeHeader("Set-Cookie");
+  }
+
+  redirect(location: string): Promise<void> {
+    this.response.statusCode = 302;
+    this.setHeader("Location", location);
+    return this.end();
   }
 
   /** From X-YT-Error-Format. An error also travels in a header, so YSON is always text. */
@@ -125,8 +141,11 @@ export class Reply {
 
   async fail(error: YtError): Promise<void> {
     const { response } = this;
-    const data = shortened(error.toData());
     clearInterval(this.keepAliveTimer);
+    if (response.writableEnded) return;
+    // A browser sees no trailers, and would save a part of a download as the whole.
+    if (this.sink && isFromBrowser(response.req)) return void response.destroy();
+    const data = shortened(error.toData());
     const text = this.errorFormat.encodeValue(errorToYson(data)).toString();
     const contentType = this.errorFormat === TEXT_YSON ? "application/x-yt-yson-text" : "application/json";
     const fields = {
@@ -141,6 +160,7 @@ export class Reply {
       return;
     }
     response.removeHeader("X-YT-Response-Parameters");
+    response.removeHeader("Content-Disposition");
     response.statusCode = statusOf(error);
     for (const [name, value] of Object.entries(fields)) response.setHeader(name, value);
     response.setHeader("Content-Type", contentType);

@@ -3,11 +3,13 @@ import type { Server as HttpServer } from "node:http";
 import { type AddressInfo, isIPv6, Server as NetServer } from "node:net";
 import { setTimeout as sleep } from "node:timers/promises";
 import { Code, failure, systemCode, YtError } from "../base/errors.js";
-import { isLoopback, refuseBrowserGet } from "../http/door.js";
+import { refuseBrowserGet } from "../http/door.js";
+import { Gate } from "../http/gate.js";
 import { createProxy, type Route, type ServedRequest } from "../http/proxy.js";
 import { ClusterKeeper } from "./cluster-keeper.js";
 import type { Config } from "./config.js";
 import { openDataFolder } from "./data-folder.js";
+import { gateOptionsOf, loadTls } from "./front.js";
 import { createLog, type Log } from "./log.js";
 import { Metrics } from "./metrics.js";
 import { STREAMS } from "./streams.js";
@@ -19,7 +21,7 @@ const SLOW_REQUEST_MS = 1000;
 const LOGGED_PATH_LENGTH_MAX = 200;
 
 export interface Server {
-  /** `http://HOST:PORT` */
+  /** `http://HOST:PORT`, or `https://` */
   url: string;
   /** Lets the requests that have begun finish, for a while. Running operations go on at the next start. */
   close(): Promise<void>;
@@ -33,12 +35,13 @@ function levelOf({ error, durationMs }: ServedRequest): keyof Log {
 }
 
 function logRequest(log: Log, served: ServedRequest): void {
-  const { id, correlationId, path, command, error, durationMs } = served;
+  const { id, correlationId, path, command, user, error, durationMs } = served;
   const fields = {
     request_id: id,
     correlation_id: correlationId,
     path: path.slice(0, LOGGED_PATH_LENGTH_MAX),
     command,
+    user,
     duration_ms: Math.round(durationMs),
     code: error?.code,
     error: error?.message,
@@ -65,7 +68,7 @@ function ownRoutes(keeper: ClusterKeeper, metrics: Metrics): Map<string, Route> 
   return routes;
 }
 
-async function listen(proxy: HttpServer, { host, port }: Config): Promise<string> {
+async function listen(proxy: HttpServer, { host, port, "tls-cert": cert }: Config): Promise<string> {
   try {
     await once(proxy.listen(port, host), "listening");
   } catch (error) {
@@ -73,35 +76,37 @@ async function listen(proxy: HttpServer, { host, port }: Config): Promise<string
       throw failure(`Port ${port} on ${host} is taken; pick another with --port`);
     throw YtError.from(error).at(`Cannot listen on ${host}:${port}`);
   }
-  return `http://${isIPv6(host) ? `[${host}]` : host}:${(proxy.address() as AddressInfo).port}`;
+  return `${cert ? "https" : "http"}://${isIPv6(host) ? `[${host}]` : host}:${(proxy.address() as AddressInfo).port}`;
 }
 
 /** Resolves once writes work. */
 export async function startServer(config: Config): Promise<Server> {
-  if (!isLoopback(config.host)) {
-    throw failure(
-      `Refusing to listen on ${config.host}: without authentication anyone who can connect can run code here`,
-    );
-  }
   const log = createLog(config["log-level"]);
+  const gateOptions = gateOptionsOf(config, log);
+  const tls = await loadTls(config);
   const folder = await openDataFolder(config, log);
   const keeper = new ClusterKeeper(config, folder, log);
   const metrics = new Metrics();
   let activeCount = 0;
   let closing: Promise<void> | undefined;
-  const proxy = createProxy({
-    async services() {
-      if (closing) throw new YtError(Code.Unavailable, "The server is stopping");
-      return (await keeper.current()).services;
+  const proxy = createProxy(
+    {
+      async services() {
+        if (closing) throw new YtError(Code.Unavailable, "The server is stopping");
+        return (await keeper.current()).services;
+      },
+      routes: ownRoutes(keeper, metrics),
+      gate: new Gate(gateOptions, (request) => keeper.clientAddress(request)),
+      intercept: (request, response) => keeper.intercept(request, response),
+      onStart: () => activeCount++,
+      onEnd(served) {
+        activeCount--;
+        metrics.count(served);
+        logRequest(log, served);
+      },
     },
-    routes: ownRoutes(keeper, metrics),
-    onStart: () => activeCount++,
-    onEnd(served) {
-      activeCount--;
-      metrics.count(served);
-      logRequest(log, served);
-    },
-  });
+    tls?.createServer,
+  );
   const stop = async (): Promise<void> => {
     // Closing an HTTP server drops connections whose last reply is still on its way; this only stops listening.
     NetServer.prototype.close.call(proxy);
@@ -119,7 +124,7 @@ export async function startServer(config: Config): Promise<Server> {
   try {
     // The port comes first: no job may start in a server that is about to give up.
     const url = await listen(proxy, config);
-    await keeper.start(url);
+    await keeper.start(url, { requiresAuth: config.auth, certificate: tls?.certificate });
     return { url, close };
   } catch (error) {
     await close();
