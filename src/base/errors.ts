@@ -35,6 +35,7 @@ export const Code = {
   AccountLimitExceeded: 902,
   AlreadyPresentInGroup: 908,
   PrerequisiteCheckFailed: 1000,
+  RunnerLost: 1102,
   UserJobFailed: 1205,
   NoSuchOperation: 1915,
   NoSuchJob: 1916,

@@ -8,6 +8,7 @@ import { addExchangeCommands } from "./exchange-commands.js";
 import { addOperationCommands } from "./operation-commands.js";
 import { addQueryCommands } from "./query-commands.js";
 import { addRunCommand } from "./run-command.js";
+import { addRunnerCommand } from "./runner-command.js";
 import { addServerCommands } from "./server-commands.js";
 
 const FOOTER = `
@@ -32,6 +33,7 @@ export async function main(argv: string[]): Promise<void> {
   addOperationCommands(program);
   addBundleCommands(program);
   addRunCommand(program.commandsGroup("Programs:"));
+  addRunnerCommand(program);
   try {
     await program.parseAsync(argv);
   } catch (error) {

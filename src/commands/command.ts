@@ -20,6 +20,8 @@ export interface Services {
   master: Master;
   scheduler: Scheduler;
   workers: WorkerPool;
+  /** The bounds on the server's own work. */
+  limits: { threads: number; memoryBytes: number };
   credentials: Credentials;
   fleet: Fleet;
   dynamicTables: DynamicTables;

@@ -113,6 +113,8 @@ export interface JobSpec {
   outputs: JobOutput[];
   /** The operation's stderr table. */
   stderrTarget?: TableTarget;
+  /** The cores that it asks for; one, if missing. */
+  cpu?: number;
 }
 
 export interface OutputResult {
@@ -145,9 +147,26 @@ export interface JobListener {
   onStderr(stderr: Uint8Array): void;
   /** The job has freed its core and its memory, and only waits for its outputs to reach the disk. */
   onSyncing(): void;
+  /** It has begun on another machine. */
+  onPlaced?(host: string): void;
 }
 
-/** Runs jobs somewhere. A job's own failure is a result; a rejection means that it could not be run. */
+/**
+ * Runs jobs somewhere. A job's own failure is a result. A rejection means that it could not be run or, with
+ * the code `RunnerLost`, that nothing more will be heard of it.
+ */
 export interface Executor {
   run(job: JobSpec, signal: AbortSignal, listener: JobListener): Promise<JobResult>;
+  /** Of one whose jobs run on other machines. */
+  readonly remote?: RemoteMachines;
+}
+
+export interface RemoteMachines {
+  /** Of all of them. */
+  readonly cpuCount: number;
+  /** Call once the master is open. `onResize` tells of a change in `cpuCount`. */
+  start(onResize: () => void): void;
+  /** Reads the chunks there, so that their bytes do not pass through the server. */
+  areChunksWhole(chunks: ChunkRef[], signal: AbortSignal): Promise<boolean>;
+  close(): Promise<void>;
 }

@@ -7,7 +7,7 @@ import type { Master } from "../cypress/master.js";
 import type { Executor, JobResult, JobSpec, OutputResult } from "../jobs/job.js";
 import type { JobRequest } from "./controller.js";
 import type { Job, StoredResult } from "./operation.js";
-import { type Claimant, RUNNING_JOBS_MAX, type Slots } from "./slots.js";
+import type { Claimant, Slots } from "./slots.js";
 import type { CommonSpec } from "./spec.js";
 import { chunksOfResult, type OperationStore } from "./store.js";
 import { finishedJobCount } from "./summary.js";
@@ -20,6 +20,9 @@ export const BUILT_IN_JOB_CPU = 1;
 
 /** So many jobs may give up their slots to wait for the disk; past that, the disk sets the pace. */
 const SYNCING_JOBS_MAX = 8;
+
+/** A job may be what kills its runner, so it is not tried for ever. */
+const LOSSES_MAX = 10;
 
 export interface JobServices {
   master: Master;
@@ -85,7 +88,7 @@ export class JobRunner {
       }
     };
     this.pendingCount += items.length;
-    await Promise.all(Array.from({ length: Math.min(items.length, 2 * RUNNING_JOBS_MAX) }, lane));
+    await Promise.all(Array.from({ length: Math.min(items.length, 2 * this.services.slots.jobsMax) }, lane));
     return results;
   }
 
@@ -122,6 +125,7 @@ export class JobRunner {
   }
 
   private async run(key: string, cookie: number, request: JobRequest): Promise<OutputResult[]> {
+    let lossCount = 0;
     while (this.isOpen) {
       const release = await this.services.slots.acquire(this.owner, request.cpu ?? BUILT_IN_JOB_CPU);
       let isReleased = false;
@@ -138,6 +142,8 @@ export class JobRunner {
         if (job.state === "completed") return outputs;
         this.pendingCount++;
         if (this.isOpen) this.checkRetry(job);
+        if (job.error?.code === Code.RunnerLost && ++lossCount === LOSSES_MAX)
+          throw new YtError(Code.Generic, `A job was lost ${LOSSES_MAX} times`, {}, [errorOfJob(job)]);
       } catch (error) {
         // Before the slot is free, so that no other job starts in vain.
         this.stop(error);
@@ -184,17 +190,27 @@ export class JobRunner {
     const onStderr = (stderr: Uint8Array): void => {
       started.stderr = stderr;
     };
+    const onPlaced = (host: string): void => {
+      started.address = host;
+    };
     const done = executor
-      .run(this.specOf(started, request), abort.signal, { onStderr, onSyncing })
+      .run(this.specOf(started, request), abort.signal, { onStderr, onSyncing, onPlaced })
       .catch((error): JobResult => ({ outputs: [], error: YtError.from(error).toData() }));
     this.attempts.set(id, { job: started, abort, done });
     const { outputs, error, stderr, stderrChunks, failContext, statistics } = await done;
     this.attempts.delete(id);
 
-    const ended = { ...started, finishTime: Date.now(), stderr, statistics, feed: undefined };
+    const ended = {
+      ...started,
+      finishTime: Date.now(),
+      stderr: stderr ?? started.stderr,
+      statistics,
+      feed: undefined,
+    };
     let job: Job = { ...ended, state: "completed" };
     if (abort.signal.aborted)
       job = { ...ended, state: "aborted", error: YtError.from(abort.signal.reason).toData() };
+    else if (error?.code === Code.RunnerLost) job = { ...ended, state: "aborted", error };
     else if (error) job = { ...ended, state: "failed", error, failContext, feed };
     const made = job.state === "completed" ? { key, stage, outputs } : { outputs: [] };
     const result = { job: id, operation, stderrChunks, ...made };
@@ -204,7 +220,7 @@ export class JobRunner {
     return { job, outputs };
   }
 
-  private specOf({ id, cookie }: Job, { input, command, outputs }: JobRequest): JobSpec {
+  private specOf({ id, cookie }: Job, { input, command, outputs, cpu }: JobRequest): JobSpec {
     const { owner } = this;
     const index = this.startedCount++;
     if (!command) return { id, input, outputs };
@@ -222,6 +238,7 @@ export class JobRunner {
       id,
       input,
       outputs,
+      cpu,
       command: { ...command, environment, durationMsMax },
       stderrTarget: owner.stderrTarget,
     };

@@ -16,7 +16,7 @@ import {
 import type { Job, Operation } from "./operation.js";
 import type { Scheduler } from "./scheduler.js";
 import { hints } from "./spec.js";
-import { BRIEF_ATTRIBUTES, BRIEF_JOB_ATTRIBUTES, JOB_ADDRESS, jobToYson, operationToYson } from "./views.js";
+import { addressOf, BRIEF_ATTRIBUTES, BRIEF_JOB_ATTRIBUTES, jobToYson, operationToYson } from "./views.js";
 
 const timeRange = { from_time: optional(instant), to_time: optional(instant) };
 
@@ -125,7 +125,7 @@ const JOB_SORT_KEYS = {
   type: (job) => job.type,
   state: (job) => job.state,
   task_name: (job) => job.task,
-  address: () => JOB_ADDRESS,
+  address: addressOf,
   start_time: (job) => job.startTime,
   finish_time: (job) => job.finishTime ?? Number.POSITIVE_INFINITY,
   duration: (job) => (job.finishTime ?? Date.now()) - job.startTime,
@@ -177,7 +177,7 @@ export function listJobs(
     .filter(startedWithin(options))
     .filter(
       (job) =>
-        JOB_ADDRESS.startsWith(options.address ?? "") &&
+        addressOf(job).startsWith(options.address ?? "") &&
         matches(options.task_name, job.task) &&
         matches(options.with_stderr, job.stderr !== undefined) &&
         matches(options.with_spec, job.feed !== undefined) &&

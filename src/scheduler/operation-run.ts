@@ -2,6 +2,7 @@ import { setMaxListeners } from "node:events";
 import { type ByteString, toText } from "../base/bytes.js";
 import { Code, failure, YtError } from "../base/errors.js";
 import type { Guid } from "../base/guid.js";
+import type { ChunkRef } from "../chunks/chunk-ref.js";
 import type { WorkerPool } from "../jobs/threads/worker-pool.js";
 import { bare, isUint64, type Yson, type YsonMap } from "../yson/node.js";
 import type { Fields } from "../yson/shape.js";
@@ -174,13 +175,13 @@ export class OperationRun {
    * write other rows, so all later stages, which have read the old ones, run again too.
    */
   private async dropDamagedResults(): Promise<void> {
-    const { master, store } = this.services;
+    const { master, store, executor } = this.services;
+    const areWhole = (chunks: ChunkRef[]): Promise<boolean> =>
+      executor.remote?.areChunksWhole(chunks, this.abort.signal) ?? this.call("areChunksWhole", chunks);
     const results = store.resultsOf(this.id).filter(({ key }) => key !== undefined);
     const stageOf = ({ stage }: StoredResult): number => stage ?? Number.POSITIVE_INFINITY;
     const isWhole = await Promise.all(
-      results.map(
-        (result) => result.stage === undefined || this.call("areChunksWhole", chunksOfResult(result)),
-      ),
+      results.map((result) => result.stage === undefined || areWhole(chunksOfResult(result))),
     );
     const firstDamaged = results.reduce(
       (least, result, i) => (isWhole[i] ? least : Math.min(least, stageOf(result))),

@@ -95,6 +95,8 @@ export interface Job {
   task: ByteString;
   cookie: number;
   state: "running" | FinalState;
+  /** The machine that it ran on, unless that is the server's. */
+  address?: string;
   startTime: number;
   finishTime?: number;
   error?: ErrorData;

@@ -36,6 +36,11 @@ export interface SchedulerOptions {
   onError(error: unknown): void;
 }
 
+/** Half of the memory is left for transfers, and for freed buffers that the collector has yet to find. */
+export function jobMemoryOf({ threads, memory }: Pick<SchedulerOptions, "threads" | "memory">): number {
+  return Math.min(Math.floor((memory / 2 / threads) * BUILT_IN_JOB_CPU), JOB_MEMORY_MAX);
+}
+
 /**
  * Takes operations from start to end. All it needs to go on after a crash is in the master's records.
  * The methods that change an operation are for use inside a mutation.
@@ -48,7 +53,7 @@ export class Scheduler {
   /** A run stays until the last job of its operation has ended. */
   private readonly runs = new Map<Guid, OperationRun>();
   private readonly services: RunServices;
-  private readonly resources: Resources;
+  private readonly jobMemory: number;
   private pruneTimer: NodeJS.Timeout | undefined;
   private isReviewDue = false;
 
@@ -64,14 +69,24 @@ export class Scheduler {
       operationToYson(this, operation, NODE_ATTRIBUTES, user),
     );
     const finish = this.finish.bind(this);
-    this.services = { ...options, master, store, pools: this.pools, slots: new Slots(threads), finish };
-    // Half of the memory is left for transfers, and for freed buffers that the collector has yet to find.
-    const share = Math.floor((memory / 2 / threads) * BUILT_IN_JOB_CPU);
-    this.resources = { threads, jobMemory: Math.min(share, JOB_MEMORY_MAX) };
+    this.services = {
+      ...options,
+      master,
+      store,
+      pools: this.pools,
+      slots: new Slots(options.executor.remote?.cpuCount ?? threads),
+      finish,
+    };
+    this.jobMemory = jobMemoryOf({ threads, memory });
   }
 
   /** Goes on with the operations that had not ended when the server last stopped. */
   revive(): void {
+    const {
+      executor: { remote },
+      slots,
+    } = this.services;
+    remote?.start(() => slots.resize(remote.cpuCount));
     for (const operation of [...this.store.live.values()]) {
       try {
         if (operation.state === "running" && readSpec(operation).fail_on_job_restart) {
@@ -91,6 +106,7 @@ export class Scheduler {
     clearInterval(this.pruneTimer);
     const reason = new YtError(Code.Unavailable, "The server is stopping");
     await Promise.all([...this.runs.values()].map((run) => run.stop(reason)));
+    await this.services.executor.remote?.close();
   }
 
   get(id: Guid): Operation {
@@ -137,7 +153,8 @@ export class Scheduler {
 
   /** A malformed spec or a full pool throws; a spec that does not fit its tables fails the operation. */
   start(actor: Actor, type: string, given: YsonMap): Guid {
-    const { master, store, resources } = this;
+    const { master, store } = this;
+    const resources: Resources = { threads: this.services.slots.capacity, jobMemory: this.jobMemory };
     const spec = readSpec({ type, spec: given });
     const { alias } = spec;
     const live = [...store.live.values()];

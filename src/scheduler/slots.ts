@@ -10,7 +10,7 @@ const LOOK_AHEAD_MS = 100;
 const STARVATION_MS = 10_000;
 const OVERCOMMIT_MAX = 2;
 /** However little CPU they ask for, jobs hold descriptors and buffers. */
-export const RUNNING_JOBS_MAX = 128;
+const RUNNING_JOBS_MAX = 128;
 const ROUNDING = 1e-9;
 
 /** A pool or an operation. */
@@ -61,17 +61,26 @@ export class Slots {
   private timer: NodeJS.Timeout | undefined;
 
   constructor(
-    private readonly capacity: number,
+    public capacity: number,
     private readonly now = (): number => performance.now(),
   ) {
     this.accruedAt = this.grantedAt = now();
+  }
+
+  get jobsMax(): number {
+    return Math.max(RUNNING_JOBS_MAX, this.capacity);
+  }
+
+  resize(capacity: number): void {
+    this.capacity = capacity;
+    this.dispatch();
   }
 
   /** Resolves with how to give the slot back, or with nothing after `cancel`. */
   acquire(claimant: Claimant, cpu: number): Promise<Release | undefined> {
     return new Promise((settle) => {
       const queue = getOrAdd(this.queues, claimant, () => []);
-      if (queue.push({ cpu: Math.min(cpu, this.capacity), settle }) === 1) this.dispatch();
+      if (queue.push({ cpu, settle }) === 1) this.dispatch();
     });
   }
 
@@ -87,7 +96,7 @@ export class Slots {
     clearTimeout(this.timer);
     for (
       let all = this.candidates();
-      all.length > 0 && this.total.jobs < RUNNING_JOBS_MAX;
+      all.length > 0 && this.total.jobs < this.jobsMax;
       all = this.candidates()
     ) {
       const next = this.pick(all, 0);
@@ -135,7 +144,8 @@ export class Slots {
 
   private candidates(): Candidate[] {
     const candidates: Candidate[] = [];
-    for (const [claimant, [{ cpu }]] of this.queues) {
+    for (const [claimant, [first]] of this.queues) {
+      const cpu = Math.min(first.cpu, this.capacity);
       const shares = claimant.shares();
       if (shares?.every((share) => this.isWithinLimits(share, cpu)))
         candidates.push({ claimant, shares, cpu });
@@ -178,9 +188,9 @@ export class Slots {
     );
   }
 
-  private grant({ claimant, shares }: Candidate): void {
+  private grant({ claimant, shares, cpu }: Candidate): void {
     const queue = this.queues.get(claimant) as Waiter[];
-    const { cpu, settle } = queue.shift() as Waiter;
+    const { settle } = queue.shift() as Waiter;
     if (queue.length === 0) this.queues.delete(claimant);
     const charged = [this.total, ...shares.map((share) => this.accountOf(share))];
     const charge = (sign: number): void => {

@@ -23,7 +23,9 @@ const BRIEF_SPEC_KEYS = [
   "table_path",
 ];
 
-export const JOB_ADDRESS = "localhost";
+export function addressOf({ address = "localhost" }: Job): string {
+  return address;
+}
 
 function optionalTime(epochMs: number | undefined): Yson | undefined {
   return epochMs === undefined ? undefined : formatTime(epochMs);
@@ -142,7 +144,7 @@ const JOB_VIEWS: Views<Job> = {
   task_name: ({ task }) => task,
   job_cookie: ({ cookie }) => BigInt(cookie),
   state: ({ state }) => state,
-  address: () => JOB_ADDRESS,
+  address: addressOf,
   start_time: ({ startTime }) => formatTime(startTime),
   finish_time: ({ finishTime }) => optionalTime(finishTime),
   stderr_size: ({ stderr }) => optionalSize(stderr),

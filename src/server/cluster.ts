@@ -11,6 +11,7 @@ import { Master } from "../cypress/master.js";
 import { makeReadOnly } from "../cypress/read-only.js";
 import { ownersOf, registerRedundancy } from "../cypress/redundancy.js";
 import { Scrubber } from "../cypress/scrubber.js";
+import type { WorkerConfig } from "../jobs/threads/task-context.js";
 import { WorkerPool } from "../jobs/threads/worker-pool.js";
 import { ChunkMerger } from "../merger/merger.js";
 import type { Config } from "./config.js";
@@ -59,9 +60,8 @@ export async function openCluster(
     onFailure,
     onError,
   });
-  const workers =
-    overrides?.workers ??
-    new WorkerPool(config.threads, () => ({ chunks, scratchFolder, epoch: master.state.epoch }));
+  const workerConfig = (): WorkerConfig => ({ chunks, scratchFolder, epoch: master.state.epoch });
+  const workers = overrides?.workers ?? new WorkerPool(config.threads, workerConfig);
   const holdings = (): Holdings => ({ epoch: master.state.epoch, has: (id) => master.collector.isInUse(id) });
   master.state.afterLoad(() => verify(holdings()));
   const ledger = new Ledger(master);
@@ -82,12 +82,12 @@ export async function openCluster(
   });
   registerUsageAttributes(master, accounts);
   registerRedundancy(master, ledger, scrubber, store);
-  const site = { config, folder, log, url, master, store, workers, accounts, onError };
+  const site = { config, folder, log, url, master, store, workers, workerConfig, accounts, onError };
   const credentials = openCredentials(site);
   const fleet = openFleet(site);
   const dynamicTables = openDynamicTables(site, fleet);
   const queries = openQueries(site, dynamicTables);
-  const scheduler = openScheduler(site, dynamicTables);
+  const scheduler = await openScheduler(site, dynamicTables);
 
   if (refusal) makeReadOnly(master, refusal);
   try {
@@ -105,7 +105,16 @@ export async function openCluster(
     scrubber.start();
   }
   return {
-    services: { master, scheduler, workers, credentials, fleet, dynamicTables, queries },
+    services: {
+      master,
+      scheduler,
+      workers,
+      limits: { threads: config.threads, memoryBytes: config.memory },
+      credentials,
+      fleet,
+      dynamicTables,
+      queries,
+    },
     store,
     accounts,
     merger,

@@ -6,6 +6,7 @@ import { failure, YtError } from "../base/errors.js";
 import { CHILDREN_DEFAULT_MAX, GiB, MiB } from "../base/limits.js";
 import { DEFAULT_MEDIUM } from "../chunks/chunk-store.js";
 import { AUTH_SETTINGS } from "./settings/auth.js";
+import { EXECUTOR_SETTINGS } from "./settings/executor.js";
 import { SCALE_OUT_SETTINGS } from "./settings/scale-out.js";
 import { period, setting, text, UNIT_MS, wholeNumber } from "./settings/setting.js";
 import { TABLET_SETTINGS } from "./settings/tablets.js";
@@ -98,6 +99,7 @@ export const SETTINGS = {
   }),
   ...AUTH_SETTINGS,
   ...SCALE_OUT_SETTINGS,
+  ...EXECUTOR_SETTINGS,
   ...TABLET_SETTINGS,
 };
 

@@ -1,6 +1,7 @@
 import type { RedundantStore } from "../../chunks/redundant-store.js";
 import type { Accounts } from "../../cypress/accounts/accounts.js";
 import type { Master } from "../../cypress/master.js";
+import type { WorkerConfig } from "../../jobs/threads/task-context.js";
 import type { WorkerPool } from "../../jobs/threads/worker-pool.js";
 import type { Config } from "../config.js";
 import type { DataFolder } from "../data-folder.js";
@@ -16,6 +17,8 @@ export interface Site {
   master: Master;
   store: RedundantStore;
   workers: WorkerPool;
+  /** Call once the master is open. */
+  workerConfig(): WorkerConfig;
   accounts: Accounts;
   /** Work in the background failed, and nobody is waiting for it. */
   onError(error: unknown): void;

@@ -16,6 +16,8 @@ def proxy(tmp_path_factory):
     # Jobs find `python3` on the server's search path, and it must be this interpreter.
     environment = {**os.environ, "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
     command = ["node", BIN, "serve", "--port", "0", "--data", tmp_path_factory.mktemp("data")]
+    # Set when the suite runs against PostgreSQL, S3 and Ray.
+    command += os.environ.get("TSAURUS_TEST_FLAGS", "").replace("{name}", f"t{uuid.uuid4().hex}").split()
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, env=environment) as server:
         try:
             address = server.stdout.readline().strip().removeprefix("listening on http://")
