@@ -1,4 +1,6 @@
 // Nodes, bundles and cells as plain data: all that the controller and the placement of cells decide by.
+import { type ByteString, quote } from "../base/bytes.js";
+import { failure } from "../base/errors.js";
 import type { Guid } from "../base/guid.js";
 import type { NodeLimits } from "../tablets/node/limits.js";
 import type { Annotations, BundleOptions, ResourceLimits, TargetConfig } from "./configs.js";
@@ -21,6 +23,14 @@ export const DISABLE_ATTRIBUTE = "disable_bundle_controller";
 
 export const quotasAccountOf = (bundle: string): string => `${bundle}_${QUOTAS_ACCOUNT}`;
 export const zoneTagOf = (bundle: string): string => `${ZONE}/${bundle}`;
+
+/** A name must do for a tag, and with its suffix for the name of an account. */
+export function checkBundleName(name: ByteString): void {
+  if (/^[\w.:-]{1,79}$/.test(name) && name !== SPARE) return;
+  throw failure(
+    `A bundle cannot be named ${quote(name)}: use 1 to 79 letters, digits and _ . : -, and not "${SPARE}"`,
+  );
+}
 
 export interface NodeView {
   address: string;

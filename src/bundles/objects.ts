@@ -8,7 +8,7 @@ import type { Master } from "../cypress/master.js";
 import type { Node } from "../cypress/node.js";
 import { ROOT_ID } from "../cypress/tree.js";
 import type { YsonMap } from "../yson/node.js";
-import { BUILT_IN, DEFAULT_BUNDLE, SPARE } from "./model.js";
+import { BUILT_IN, checkBundleName, DEFAULT_BUNDLE } from "./model.js";
 
 export const NODE = "cluster_node";
 export const BUNDLE = "tablet_cell_bundle";
@@ -25,8 +25,6 @@ const TABLET_NODE_MAP = "tablet_node_map";
 const MAP_TYPES = [...Object.values(KINDS).map(({ mapType }) => mapType), TABLET_NODE_MAP];
 const OWN_TYPES = new Set([...Object.keys(KINDS), ...MAP_TYPES]);
 const BUILT_IN_BUNDLES = [DEFAULT_BUNDLE, "sys"];
-/** It must do for a tag, and with its suffix for the name of an account. */
-const BUNDLE_NAME = /^[\w.:-]{1,79}$/;
 
 export class FleetObjects {
   /** Each is told of an object that a mutation removes, as part of it, and may refuse. */
@@ -85,11 +83,7 @@ export class FleetObjects {
   }
 
   create(kind: typeof NODE | typeof BUNDLE, key: ByteString, attributes: YsonMap = new Map()): Node {
-    if (kind === BUNDLE && (!BUNDLE_NAME.test(key) || key === SPARE)) {
-      throw failure(
-        `A bundle cannot be named ${quote(key)}: use 1 to 79 letters, digits and _ . : -, and not "${SPARE}"`,
-      );
-    }
+    if (kind === BUNDLE) checkBundleName(key);
     const parent = this.requireFolder(kind);
     if (this.master.versions.child(undefined, parent.id, key))
       throw new YtError(Code.AlreadyExists, `//sys/${KINDS[kind].folder}/${key} already exists`);

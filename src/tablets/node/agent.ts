@@ -1,6 +1,8 @@
 import { once } from "node:events";
 import { type AddressInfo, createServer, type Socket } from "node:net";
 import { setTimeout as sleep } from "node:timers/promises";
+import { isMainThread } from "node:worker_threads";
+import { sum } from "../../base/collections.js";
 import { Code, failure, systemCode, YtError } from "../../base/errors.js";
 import { type Guid, randomGuid } from "../../base/guid.js";
 import { VERSION } from "../../base/version.js";
@@ -45,6 +47,13 @@ interface Session {
   host: Host;
   orders?: Orders;
   isOnline: boolean;
+}
+
+/** What a node's process holds beyond the other categories counts as `reserved`. The built-in node has no process of its own. */
+function withOverhead({ cpu, memory }: NodeLimits): NodeLimits {
+  if (!isMainThread) return { cpu, memory };
+  const counted = sum(Object.values({ ...memory, reserved: 0 }), Number);
+  return { cpu, memory: { ...memory, reserved: Math.max(0, process.memoryUsage.rss() - counted) } };
 }
 
 /** Keeps a node registered, and has its host follow the server's orders. */
@@ -100,7 +109,7 @@ export class NodeAgent {
       memory,
       session_id: session?.id,
       revision: session?.orders?.revision ?? 0,
-      usage: session?.host.usage(),
+      usage: session && withOverhead(session.host.usage()),
       is_leaving: isLeaving,
     };
   }
