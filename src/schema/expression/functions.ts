@@ -9,9 +9,9 @@ import { ALL_TYPES, arithmetic, concatenation } from "./operators.js";
 import { type Builtin, checkCount, strict, unify } from "./signatures.js";
 import { compareValues, NUMBERS, SCALARS, type Value, wrapInteger } from "./values.js";
 
-const MANY = Number.POSITIVE_INFINITY;
+export const MANY = Number.POSITIVE_INFINITY;
 
-function fingerprint(value: Value): bigint {
+export function fingerprint(value: Value): bigint {
   return typeof value === "string" ? fingerprintBytes(toBuffer(value)) : fingerprintWord(BigInt(value ?? 0));
 }
 
@@ -80,7 +80,7 @@ function converted(value: Value, type: PhysicalType): Value | undefined {
   return whole !== undefined && wrapInteger(type, whole) === whole ? whole : undefined;
 }
 
-function cast(value: Value, type: PhysicalType): Value {
+export function cast(value: Value, type: PhysicalType): Value {
   const result = converted(value, type);
   if (result !== undefined) return result;
   throw failure(`${typeof value === "string" ? quote(value) : value} cannot be converted to ${type}`);
@@ -112,19 +112,37 @@ function lowerCase(bytes: ByteString): ByteString {
   return fromText(Array.from(text, (char) => [...char.toLowerCase()][0]).join(""));
 }
 
-const HOUR_SECONDS = 3600;
-const DAY_SECONDS = 24 * HOUR_SECONDS;
+export const HOUR_SECONDS = 3600;
+export const DAY_SECONDS = 24 * HOUR_SECONDS;
 /** The last second of the year 9999. */
 const TIMESTAMP_MAX = 253_402_300_799n;
 
-/** Seconds since the epoch, in UTC. */
-function timestampFloor(floor: (seconds: number, date: Date) => number): Builtin {
-  return strict<bigint>(1, ["int64"], "int64", () => (timestamp) => {
-    if (timestamp < 0n || timestamp > TIMESTAMP_MAX) throw failure(`timestamp ${timestamp} is out of range`);
-    const seconds = Number(timestamp);
-    return BigInt(floor(seconds, new Date(seconds * 1000)));
-  });
+export function secondsOf(timestamp: bigint): number {
+  if (timestamp < 0n || timestamp > TIMESTAMP_MAX) throw failure(`timestamp ${timestamp} is out of range`);
+  return Number(timestamp);
 }
+
+const startOfDay = (seconds: number): number => Math.floor(seconds / DAY_SECONDS) * DAY_SECONDS;
+
+function startOfMonths(seconds: number, months: number): number {
+  const date = new Date(seconds * 1000);
+  return Date.UTC(date.getUTCFullYear(), date.getUTCMonth() - (date.getUTCMonth() % months)) / 1000;
+}
+
+/** From seconds since the epoch to the start of their period, in UTC. */
+export const PERIOD_STARTS: Record<string, (seconds: number) => number> = {
+  hour: (seconds) => Math.floor(seconds / HOUR_SECONDS) * HOUR_SECONDS,
+  day: startOfDay,
+  week: (seconds) => startOfDay(seconds) - ((new Date(seconds * 1000).getUTCDay() + 6) % 7) * DAY_SECONDS,
+  month: (seconds) => startOfMonths(seconds, 1),
+  quarter: (seconds) => startOfMonths(seconds, 3),
+  year: (seconds) => startOfMonths(seconds, 12),
+};
+
+const timestampFloors = Object.entries(PERIOD_STARTS).map(([period, startOf]): [string, Builtin] => [
+  `timestamp_floor_${period}`,
+  strict<bigint>(1, ["int64"], "int64", () => (timestamp) => BigInt(startOf(secondsOf(timestamp)))),
+]);
 
 export const FUNCTIONS: Record<string, Builtin> = {
   farm_hash: farmHash,
@@ -161,13 +179,5 @@ export const FUNCTIONS: Record<string, Builtin> = {
     "string",
     () => (yson) => ysonText(parseYson(toBuffer(yson as ByteString))),
   ),
-  timestamp_floor_hour: timestampFloor((seconds) => seconds - (seconds % HOUR_SECONDS)),
-  timestamp_floor_day: timestampFloor((seconds) => seconds - (seconds % DAY_SECONDS)),
-  timestamp_floor_week: timestampFloor(
-    (seconds, date) => seconds - (seconds % DAY_SECONDS) - ((date.getUTCDay() + 6) % 7) * DAY_SECONDS,
-  ),
-  timestamp_floor_month: timestampFloor(
-    (_, date) => Date.UTC(date.getUTCFullYear(), date.getUTCMonth()) / 1000,
-  ),
-  timestamp_floor_year: timestampFloor((_, date) => Date.UTC(date.getUTCFullYear()) / 1000),
+  ...Object.fromEntries(timestampFloors),
 };

@@ -74,9 +74,13 @@ const cases: Builtin = ([subject, ...rest]) => {
   };
 };
 
+export function checkLength(bytes: number): void {
+  if (bytes > ROW_BYTES_MAX) throw failure(`a string is over the limit of ${ROW_BYTES_MAX} bytes`);
+}
+
 export const concatenation: Builtin = strict<string>(2, ["string"], "string", () => (a, b) => {
-  if (a.length + b.length <= ROW_BYTES_MAX) return a + b;
-  throw failure(`a string is over the limit of ${ROW_BYTES_MAX} bytes`);
+  checkLength(a.length + b.length);
+  return a + b;
 });
 
 export const OPERATORS: Record<string, Builtin> = {

@@ -33,6 +33,25 @@ export function unify(
   throw failure(`expected ${wanted}, got ${args.map(({ type }) => type).join(" and ")}`);
 }
 
+/** A function with a type for each argument, whose result is null if an argument is. */
+export function typed<A extends Value[]>(
+  parameters: { [I in keyof A]: PhysicalType },
+  result: PhysicalType,
+  apply: (...values: A) => Value,
+): Builtin {
+  return (args) => {
+    checkCount(args, parameters.length);
+    const parts = args.map((arg, i) => unify([arg], [parameters[i]]).parts[0]);
+    return {
+      type: result,
+      evaluate(row) {
+        const values = parts.map((part) => part(row));
+        return values.includes(null) ? null : apply(...(values as A));
+      },
+    };
+  };
+}
+
 /** A function of one or two values of a type, whose result is null if an argument is. */
 export function strict<T extends Value>(
   count: 1 | 2,

@@ -1,12 +1,25 @@
 import { type ByteString, quote } from "../../base/bytes.js";
 import { failure, type YtError } from "../../base/errors.js";
+import { KiB } from "../../base/limits.js";
+import type { Literal } from "./values.js";
 
 export interface Token {
   /** A keyword is a symbol, in lower case. */
-  kind: "name" | "symbol" | "number" | "string" | "end";
+  kind: "name" | "symbol" | "number" | "string" | "literal" | "end";
   text: ByteString;
   position: number;
+  /** Of the kind `literal`, which stands in for a placeholder. */
+  literal?: Literal;
 }
+
+/** What a larger grammar adds. Stored expressions name columns by words that are keywords only in a query. */
+export interface Dialect {
+  sourceBytesMax: number;
+  /** Sticky. It finds further keywords and symbols, in any case. */
+  symbols?: RegExp;
+}
+
+export const COLUMN_DIALECT: Dialect = { sourceBytesMax: 64 * KiB };
 
 const KEYWORDS = new Set(
   "and or not is null in between true false inf case when then else end cast as".split(" "),
@@ -16,7 +29,6 @@ const SPACE = /[ \t-\r]*/y;
 const WORD = /[a-z_]\w*|%true\b|%false\b/iy;
 const NUMBER = /\d+u|(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?/y;
 const SYMBOL = /<=|>=|!=|<>|<<|>>|\|\||[(),*<=>+\-/%|&~#]/y;
-const QUOTED = /(["'`])(?:(?!\1)[^\\]|\\.)*\1/sy;
 const ESCAPE = /\\(?:x([0-9a-fA-F]{1,2})|([0-3][0-7]{2}|[0-7]{1,2})|(.))/gs;
 const NAMED_ESCAPES: Record<string, string> = {
   a: "\x07",
@@ -45,6 +57,14 @@ function unescaped(quoted: ByteString): ByteString {
   });
 }
 
+function quotedEnd(source: ByteString, start: number): number {
+  for (let at = start + 1; at < source.length; at++) {
+    if (source[at] === source[start]) return at + 1;
+    if (source[at] === "\\") at++;
+  }
+  throw syntaxError(source, source.length, `the closing ${source[start]}`);
+}
+
 /** Where the name that starts with `[` ends; brackets inside it pair up. */
 function bracketedEnd(source: ByteString, start: number): number {
   let depth = 0;
@@ -56,7 +76,8 @@ function bracketedEnd(source: ByteString, start: number): number {
 }
 
 /** The last token is `end`. */
-export function tokenize(source: ByteString): Token[] {
+export function tokenize(source: ByteString, { sourceBytesMax, symbols }: Dialect): Token[] {
+  if (source.length > sourceBytesMax) throw failure(`the text is over the limit of ${sourceBytesMax} bytes`);
   const tokens: Token[] = [];
   let at = 0;
   const take = (pattern: RegExp): string | undefined => {
@@ -66,6 +87,8 @@ export function tokenize(source: ByteString): Token[] {
     return text;
   };
   const next = (): [Token["kind"], ByteString] => {
+    const added = symbols && take(symbols);
+    if (added) return ["symbol", added.toLowerCase().replace(/\s+/, " ")];
     const word = take(WORD);
     if (word) {
       const keyword = word.toLowerCase().replace("%", "");
@@ -75,11 +98,12 @@ export function tokenize(source: ByteString): Token[] {
     if (number) return ["number", number];
     const symbol = take(SYMBOL);
     if (symbol) return ["symbol", symbol === "<>" ? "!=" : symbol];
-    const quoted = take(QUOTED);
-    if (quoted) return [quoted[0] === "`" ? "name" : "string", unescaped(quoted)];
-    if ("\"'`".includes(source[at])) throw syntaxError(source, source.length, `the closing ${source[at]}`);
-    if (source[at] !== "[") throw syntaxError(source, at, "a name, a literal or an operator");
     const start = at;
+    if ("\"'`".includes(source[at])) {
+      at = quotedEnd(source, start);
+      return [source[start] === "`" ? "name" : "string", unescaped(source.slice(start, at))];
+    }
+    if (source[at] !== "[") throw syntaxError(source, at, "a name, a literal or an operator");
     at = bracketedEnd(source, start);
     return ["name", source.slice(start + 1, at - 1)];
   };
@@ -88,5 +112,6 @@ export function tokenize(source: ByteString): Token[] {
     const [kind, text] = next();
     tokens.push({ kind, text, position });
   }
-  return [...tokens, { kind: "end", text: "", position: at }];
+  tokens.push({ kind: "end", text: "", position: at });
+  return tokens;
 }

@@ -4,6 +4,11 @@ import type { PhysicalType } from "../types.js";
 /** Types are static, so both kinds of integer are a plain bigint. An `any` is its binary YSON. */
 export type Value = null | boolean | bigint | number | ByteString;
 
+export interface Literal {
+  type: PhysicalType;
+  value: Value;
+}
+
 export type Evaluate = (row: readonly Value[]) => Value;
 
 /** An expression whose types are checked. Any type admits null. */
