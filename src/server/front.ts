@@ -12,6 +12,7 @@ const NEED_AUTH = [
   "reset-admin-password",
   "unsandboxed-jobs",
   "job-path",
+  "offline-jobs",
   "public-url",
   "trusted-proxy",
   "oauthService",
@@ -42,6 +43,8 @@ export function gateOptionsOf(config: Config, log: Log): GateOptions {
   const { auth, host } = config;
   const idle = NEED_AUTH.find((name) => [config[name]].flat().some(Boolean));
   if (!auth && idle) throw failure(`The setting "${idle}" needs --auth`);
+  if (config["unsandboxed-jobs"] && config["offline-jobs"])
+    throw failure("--offline-jobs needs the sandbox, which --unsandboxed-jobs turns off");
   if (!isLoopback(host)) {
     if (!auth)
       throw failure(

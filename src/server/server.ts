@@ -12,6 +12,7 @@ import { openDataFolder } from "./data-folder.js";
 import { gateOptionsOf, loadTls } from "./front.js";
 import { createLog, type Log } from "./log.js";
 import { Metrics } from "./metrics.js";
+import { warnAboutJobs } from "./sandbox.js";
 import { STREAMS } from "./streams.js";
 
 /** How long a stop waits for the requests that have begun. Docker kills after ten seconds. */
@@ -83,6 +84,7 @@ async function listen(proxy: HttpServer, { host, port, "tls-cert": cert }: Confi
 export async function startServer(config: Config): Promise<Server> {
   const log = createLog(config["log-level"]);
   const gateOptions = gateOptionsOf(config, log);
+  warnAboutJobs(config, log);
   const tls = await loadTls(config);
   const folder = await openDataFolder(config, log);
   const keeper = new ClusterKeeper(config, folder, log);

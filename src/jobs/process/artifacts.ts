@@ -58,8 +58,15 @@ export class ArtifactCache {
     private readonly store: ChunkStore,
   ) {}
 
-  /** Puts a file into a job's directory. Call the result when the job has ended. */
-  async deliver(file: JobFile, directory: string): Promise<() => Promise<void>> {
+  /**
+   * Puts a file into a job's directory. Call the result when the job has ended.
+   * `expose` is given the folder that a link will lead into, and returns where the job sees that folder.
+   */
+  async deliver(
+    file: JobFile,
+    directory: string,
+    expose: (folder: string) => string,
+  ): Promise<() => Promise<void>> {
     const { key, artifact } = await this.acquire(file);
     try {
       const destination = join(directory, file.name);
@@ -67,7 +74,7 @@ export class ArtifactCache {
       if (file.copy) {
         await copyFile(artifact.file, destination, constants.COPYFILE_FICLONE | constants.COPYFILE_EXCL);
         await chmod(destination, file.executable ? 0o755 : 0o644);
-      } else await symlink(artifact.file, destination);
+      } else await symlink(join(expose(artifact.folder), basename(artifact.file)), destination);
     } catch (error) {
       await this.release(key, artifact);
       throw error;

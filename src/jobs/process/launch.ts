@@ -4,13 +4,16 @@
 // named FIFO would hang `cat /dev/stdin` once we had finished writing. So the shell that is about to
 // become the job makes anonymous pipes, and we open their other ends through /proc. On macOS
 // /dev/fd duplicates descriptors, and socket pairs do.
-import { type ChildProcess, spawn } from "node:child_process";
+import type { ChildProcess } from "node:child_process";
 import { once } from "node:events";
-import { closeSync, constants, existsSync, openSync, readSync } from "node:fs";
+import { closeSync, constants, openSync, readSync } from "node:fs";
 import { Socket } from "node:net";
-import { delimiter, join } from "node:path";
+import { constants as system } from "node:os";
 import { failure, systemCode } from "../../base/errors.js";
 import { HAS_PROC, killScript, markScript, newMark, ProcessTree, UNMARK_SCRIPT } from "./process-tree.js";
+import { findProgram } from "./programs.js";
+import { type Confinement, encodeOptions } from "./sandbox.js";
+import { spawnClean } from "./spawn.js";
 
 export interface Launch {
   command: string;
@@ -20,6 +23,7 @@ export interface Launch {
   outputs: number[];
   /** For `hasUnreadInput`. Writing to an input that the command has closed then waits instead of failing. */
   keepsInput: boolean;
+  confinement?: Confinement;
 }
 
 export interface Exit {
@@ -41,8 +45,6 @@ export interface UserProcess {
   close(): void;
 }
 
-export const SEARCH_PATH = process.env.PATH ?? "/usr/local/bin:/usr/bin:/bin";
-
 /** They change how bash runs, so they are kept from the wrapper and given only to the command. */
 const SHELL_SETTINGS = new Set([
   "BASH_ENV",
@@ -57,12 +59,12 @@ let shell: string | undefined;
 
 /** Looked for on the server's search path, since the job's may be anything. */
 function findShell(): string {
-  shell ??= [...SEARCH_PATH.split(delimiter), "/bin"].map((folder) => join(folder, "bash")).find(existsSync);
+  shell ??= findProgram("bash");
   if (!shell) throw failure("Jobs need bash, and the server has none on its search path");
   return shell;
 }
 
-/** Native libraries, such as that of the metadata, open files that a child inherits and could write to. */
+/** A job starts with the descriptors that it is promised, and no others. */
 function closeOthersScript(kept: number[]): string {
   return `for _yt_fd in /dev/fd/*; do
     _yt_fd=\${_yt_fd##*/}
@@ -71,11 +73,11 @@ function closeOthersScript(kept: number[]): string {
 }
 
 /** The lifeline is a socket that closes when the server dies, even by `kill -9`. */
-function wrapperScript(outputs: number[], control: number, lifeline: number, mark: string): string {
-  const closeAll = [0, ...outputs, control].map((fd) => `${fd}>&-`).join(" ");
+function wrapperScript(outputs: number[], [control, lifeline, ...passed]: number[], mark: string): string {
+  const closeAll = [0, ...outputs, control, ...passed].map((fd) => `${fd}>&-`).join(" ");
   const pipes = ["exec 0< <(:)", ...outputs.map((fd) => `exec ${fd}> >(:)`)];
   return [
-    closeOthersScript([0, 1, 2, control, lifeline, ...(HAS_PROC ? [] : outputs)]),
+    closeOthersScript([0, 1, 2, control, lifeline, ...passed, ...(HAS_PROC ? [] : outputs)]),
     UNMARK_SCRIPT,
     `( { trap '' HUP INT QUIT TERM; read -u ${lifeline}; ${killScript(mark)}; } ${closeAll} & )`,
     markScript(mark),
@@ -98,34 +100,54 @@ function connect(child: ChildProcess, fd: number): Socket {
   return new Socket({ fd: ours, readable: fd !== 0, writable: fd === 0 });
 }
 
-export async function launch({
-  command,
-  directory,
-  environment,
-  outputs,
-  keepsInput,
-}: Launch): Promise<UserProcess> {
-  const [control, lifeline] = Array.from({ length: outputs.length + 2 }, (_, i) => i + 3).filter(
-    (fd) => !outputs.includes(fd),
-  );
-  const sockets = HAS_PROC ? [control, lifeline] : [control, lifeline, 0, ...outputs];
-  const mark = newMark();
-  const script = wrapperScript(outputs, control, lifeline, mark);
+/** What the wrapper runs, and the wrapper's own variables. */
+function invocationOf(
+  { command, environment, confinement }: Launch,
+  optionsFd: number,
+): { job: string[]; env: Record<string, string> } {
+  const bash = [findShell(), "--norc", "-c", command, "bash"];
+  if (confinement) return { job: [confinement.program, "--args", String(optionsFd), ...bash], env: {} };
   const variables = Object.entries(environment);
   const settings = variables.filter(([name]) => SHELL_SETTINGS.has(name)).map((pair) => pair.join("="));
-  const bash = [findShell(), "--norc", "-c"];
-  const job = [...(settings.length > 0 ? ["/usr/bin/env", ...settings] : []), ...bash, command, "bash"];
-  const child = spawn(bash[0], [...bash.slice(1), script, "bash", ...job], {
-    cwd: directory,
+  return {
+    job: [...(settings.length > 0 ? ["/usr/bin/env", ...settings] : []), ...bash],
     env: Object.fromEntries(variables.filter(([name]) => !SHELL_SETTINGS.has(name))),
-    detached: true,
-    stdio: Array.from({ length: Math.max(...sockets) + 1 }, (_, fd) =>
-      sockets.includes(fd) ? "pipe" : "ignore",
-    ),
-  });
+  };
+}
+
+/** Like a shell, bubblewrap tells of a signal by an exit code of 128 more. */
+function unwrapped(exit: Exit): Exit {
+  const name = Object.entries(system.signals).find(([, number]) => number + 128 === exit.code)?.[0];
+  return name ? { code: null, signal: name as NodeJS.Signals } : exit;
+}
+
+export async function launch(plan: Launch): Promise<UserProcess> {
+  const { directory, environment, outputs, keepsInput, confinement } = plan;
+  const spare = Array.from({ length: outputs.length + 3 }, (_, i) => i + 3)
+    .filter((fd) => !outputs.includes(fd))
+    .slice(0, confinement ? 3 : 2);
+  const [control, lifeline, optionsFd] = spare;
+  const options = confinement && encodeOptions(confinement, environment);
+  const sockets = HAS_PROC ? spare : [...spare, 0, ...outputs];
+  const mark = newMark();
+  const { job, env } = invocationOf(plan, optionsFd);
+  const child = spawnClean(
+    findShell(),
+    ["--norc", "-c", wrapperScript(outputs, spare, mark), "bash", ...job],
+    {
+      cwd: confinement ? "/" : directory,
+      env,
+      detached: true,
+      stdio: Array.from({ length: Math.max(...sockets) + 1 }, (_, fd) =>
+        sockets.includes(fd) ? "pipe" : "ignore",
+      ),
+    },
+  );
   await once(child, "spawn");
   const pid = child.pid as number;
-  const exit = once(child, "exit").then(([code, signal]): Exit => ({ code, signal }));
+  const exit = once(child, "exit").then(
+    ([code, signal]): Exit => (confinement ? unwrapped({ code, signal }) : { code, signal }),
+  );
   const [controlSocket, lifelineSocket] = [control, lifeline].map((fd) => child.stdio[fd] as Socket);
   for (const socket of [controlSocket, lifelineSocket]) socket.on("error", () => {});
 
@@ -136,8 +158,7 @@ export async function launch({
     if (killed) return;
     killed = true;
     tree.kill();
-    controlSocket.destroy();
-    lifelineSocket.destroy();
+    for (const fd of spare) child.stdio[fd]?.destroy();
   };
 
   const pipes = new Map<number, Socket>();
@@ -155,6 +176,7 @@ export async function launch({
     if (inputReader !== undefined) closeSync(inputReader);
   };
   try {
+    if (options !== undefined) (child.stdio[optionsFd] as Socket).on("error", () => {}).end(options);
     const ready = await Promise.race([once(controlSocket, "data").then(() => true), exit.then(() => false)]);
     if (!ready) throw failure("The shell of the job ended before it could run the command");
     for (const fd of [0, ...outputs]) pipes.set(fd, connect(child, fd));

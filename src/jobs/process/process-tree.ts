@@ -65,9 +65,10 @@ function procFile(pid: string, name: string): string {
   }
 }
 
-function sessionOf(pid: string): number {
+function lineageOf(pid: string): { parent: string | undefined; session: number } {
   const stat = procFile(pid, "stat");
-  return Number(stat.slice(stat.lastIndexOf(")") + 2).split(" ")[3]);
+  const [, parent, , session] = stat.slice(stat.lastIndexOf(")") + 2).split(" ");
+  return { parent, session: Number(session) };
 }
 
 /** The sum of the matching lines of a file such as /proc/1/status, if it has any. */
@@ -136,16 +137,27 @@ export class ProcessTree {
     return this.mark.test(procFile(pid, "limits"));
   }
 
-  /** The session stands in for the mark of a job that has set the limit itself. */
+  /**
+   * The session and the parent stand in for the mark of a job that has set the limit itself. In a sandbox
+   * nothing gets away from the parents, since orphans go to its first process.
+   */
   private members(): string[] {
-    const members: string[] = [];
-    const strangers = new Set<string>();
-    for (const pid of listProcesses()) {
-      if (!this.strangers.has(pid) && (this.isMarked(pid) || sessionOf(pid) === this.leader))
-        members.push(pid);
-      else strangers.add(pid);
-    }
-    this.strangers = strangers;
+    const known = new Map<string, boolean>();
+    const isMember = (pid: string): boolean => {
+      if (this.strangers.has(pid)) return false;
+      if (!known.has(pid)) {
+        known.set(pid, false);
+        const { parent, session } = lineageOf(pid);
+        known.set(
+          pid,
+          session === this.leader || this.isMarked(pid) || (parent !== undefined && isMember(parent)),
+        );
+      }
+      return known.get(pid) as boolean;
+    };
+    const all = listProcesses();
+    const members = all.filter(isMember);
+    this.strangers = new Set(all.filter((pid) => !known.get(pid)));
     return members;
   }
 }

@@ -1,6 +1,7 @@
 import { chmod, mkdir, readdir, rm } from "node:fs/promises";
 import type { Socket } from "node:net";
-import { delimiter, dirname, join } from "node:path";
+import { basename, join } from "node:path";
+import { getOrAdd } from "../../base/collections.js";
 import { failure, systemCode } from "../../base/errors.js";
 import { Format } from "../../formats/registry.js";
 import { encodeInput } from "../encode-input.js";
@@ -9,12 +10,16 @@ import type { JobTrace } from "../job-trace.js";
 import { type OutputWriter, targetOfOutput } from "../outputs.js";
 import type { TaskContext } from "../threads/task-context.js";
 import { DecodedRows } from "../wire.js";
-import { launch, SEARCH_PATH } from "./launch.js";
+import { launch } from "./launch.js";
+import { SEARCH_PATH } from "./programs.js";
+import { CACHE_DIRECTORY, confine, JOB_DIRECTORY } from "./sandbox.js";
 import { supervise, userJobFailed } from "./supervise.js";
 
 const STDOUT_FD = 1;
 const STDERR_FD = 2;
 const STATISTICS_FD = 5;
+/** Each is a mount in a sandbox, and mounts get slower with their number. Further files are copied. */
+const EXPOSED_FILES_MAX = 100;
 const INPUT_CLOSED = Symbol("the command closed its input");
 
 function tableFd(descriptors: Descriptors, tableIndex: number): number {
@@ -38,7 +43,7 @@ function rolesOf(
 /** Of the server's environment a job gets only the search path, so that it finds the same interpreters. */
 function environmentOf(command: UserCommand, directory: string): Record<string, string> {
   return Object.fromEntries([
-    ["PATH", [SEARCH_PATH, dirname(process.execPath)].join(delimiter)],
+    ["PATH", SEARCH_PATH],
     ["HOME", directory],
     ["TMPDIR", directory],
     ["YT_FIRST_OUTPUT_TABLE_FD", String(tableFd(command.descriptors, 0))],
@@ -100,17 +105,27 @@ export async function runCommand(
   context: TaskContext,
 ): Promise<void> {
   const directory = join(context.scratchFolder, "jobs", job.id);
+  const temporary = `${directory}.temporary`;
+  const { sandbox } = context;
+  const exposed = new Map<string, string>();
+  const expose = (folder: string): string =>
+    sandbox ? getOrAdd(exposed, folder, () => join(CACHE_DIRECTORY, basename(folder))) : folder;
   const releases: (() => Promise<void>)[] = [];
   try {
     await mkdir(join(directory, command.folder ?? "."), { recursive: true });
-    for (const file of command.files) releases.push(await context.artifacts.deliver(file, directory));
+    for (const file of command.files) {
+      const copy = file.copy || exposed.size >= EXPOSED_FILES_MAX;
+      releases.push(await context.artifacts.deliver({ ...file, copy }, directory, expose));
+    }
+    const confinement = sandbox && (await confine(sandbox, directory, temporary, exposed));
     context.signal.throwIfAborted();
     const decoded = new DecodedRows(new Format(command.outputFormat), job.outputs.map(asTable), writers);
     const roles = rolesOf(command.descriptors, writers.length);
     const child = await launch({
       command: command.command,
       directory,
-      environment: environmentOf(command, directory),
+      environment: environmentOf(command, sandbox ? JOB_DIRECTORY : directory),
+      confinement,
       outputs: [...roles.keys()],
       keepsInput: command.mustReadAll,
     });
@@ -134,7 +149,8 @@ export async function runCommand(
     throw failure("The command, its environment or the secure vault is too long for the operating system");
   } finally {
     // What a job made impossible to remove must not fail it.
-    await removeDirectory(directory).catch(() => {});
+    for (const folder of sandbox ? [directory, temporary] : [directory])
+      await removeDirectory(folder).catch(() => {});
     await Promise.all(releases.map((release) => release()));
   }
 }

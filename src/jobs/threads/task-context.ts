@@ -2,6 +2,7 @@ import type { ChunkFactory } from "../../chunks/chunk-writer.js";
 import type { ChunkStoreConfig } from "../../chunks/open-store.js";
 import type { RedundantStore } from "../../chunks/redundant-store.js";
 import type { ArtifactCache } from "../process/artifacts.js";
+import type { Sandbox } from "../process/sandbox-view.js";
 import type { Channel } from "./channel.js";
 
 /** What a worker thread starts from. */
@@ -10,6 +11,8 @@ export interface WorkerConfig {
   epoch: number;
   /** For job directories and cached files; cleared at each start. */
   scratchFolder: string;
+  /** Without it, user commands run as plain processes. */
+  sandbox?: Sandbox;
 }
 
 export interface TaskContext {
@@ -18,6 +21,7 @@ export interface TaskContext {
   factory: ChunkFactory;
   artifacts: ArtifactCache;
   scratchFolder: string;
+  sandbox?: Sandbox;
   /** The task's input, and where its output goes. */
   channel: Channel;
   signal: AbortSignal;

@@ -15,7 +15,7 @@ export interface TaskRequest {
   port: MessagePort;
 }
 
-const { chunks, epoch, scratchFolder }: WorkerConfig = workerData;
+const { chunks, epoch, scratchFolder, sandbox }: WorkerConfig = workerData;
 const store = openChunkStore(chunks, (id) => {
   const reports = new BroadcastChannel(damageChannelName(chunks));
   reports.postMessage(id);
@@ -38,6 +38,7 @@ async function serve({ name, args, port }: TaskRequest): Promise<void> {
       factory,
       artifacts,
       scratchFolder,
+      sandbox,
       channel,
       signal: controller.signal,
     });

@@ -62,6 +62,7 @@ export const AUTH_SETTINGS = {
     fallback: () => [],
   }),
   "job-path": paths("a file or folder that jobs may read besides the system's; once for each"),
+  "offline-jobs": toggle("give sandboxed jobs no network, and so no way to this server either"),
   "unsandboxed-jobs": toggle(
     "with --auth, run jobs outside the sandbox; any user can then take over the server",
   ),
