@@ -55,6 +55,17 @@ export type {
   Tables,
   VanillaOptions,
 } from "./operations/options.js";
+export type {
+  ListQueriesOptions,
+  Query,
+  QueryEngine,
+  QueryInfo,
+  QueryList,
+  QueryResultOptions,
+  QueryState,
+  StartQueryOptions,
+} from "./queries/query.js";
+export type { QueryResult } from "./queries/result.js";
 export { protobufRows } from "./rows/protobuf.js";
 export type { RowFormat } from "./rows/row-format.js";
 export { plainRows, untypedRows } from "./rows/untyped.js";

@@ -32,6 +32,7 @@ import { Launcher } from "./operations/launcher.js";
 import type { Operation } from "./operations/operation.js";
 import type * as Op from "./operations/options.js";
 import * as specs from "./operations/specs.js";
+import * as queries from "./queries/query.js";
 import type { RowFormat } from "./rows/row-format.js";
 import { RowType } from "./rows/row-type.js";
 import { untypedRows } from "./rows/untyped.js";
@@ -119,6 +120,30 @@ export class Session extends Cypress {
         ).bytes();
       }),
     );
+  }
+
+  /**
+   * Runs SQL and returns all its rows, typed by the result's schema.
+   * @example await client.query(`SELECT url, count(*) AS hits FROM "//home/visits" GROUP BY url`);
+   */
+  query<Row = Record<string, unknown>>(
+    text: string,
+    options?: queries.StartQueryOptions & queries.QueryResultOptions<Row>,
+  ): Promise<Row[]> {
+    return queries.runQuery(this.#context, text, options);
+  }
+
+  /** Starts a query without waiting for it. */
+  startQuery(text: string, options?: queries.StartQueryOptions): Promise<queries.Query> {
+    return queries.startQuery(this.#context, text, options);
+  }
+
+  attachQuery(id: string): queries.Query {
+    return new queries.Query(this.#context, id);
+  }
+
+  listQueries(options?: queries.ListQueriesOptions): Promise<queries.QueryList> {
+    return queries.listQueries(this.#context, options);
   }
 
   table(path: PathLike): Table<YsonMap, object>;
