@@ -33,7 +33,7 @@ export function batchCommand(find: (version: ApiVersion, name: string) => Comman
       for (const [index, { command: name, parameters: given, input: value }] of requests.entries()) {
         try {
           const command = find(context.version, name);
-          if (command.kind === "compound") throw failure("A batch cannot be part of a batch");
+          if (command.kind === "compound") throw failure(`Command ${command.name} cannot be part of a batch`);
           const parameters = new Map(given);
           if (mutation_id !== undefined && mutation_id !== NULL_GUID) {
             parameters.set("mutation_id", partMutationId(mutation_id, index)).set("retry", retry);

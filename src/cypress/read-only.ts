@@ -5,8 +5,11 @@ import type { Guid } from "../base/guid.js";
 import type { Master } from "./master.js";
 import type { Change } from "./state-machine.js";
 
-/** Nothing is promised by these: kept replies are then all to forgettable changes, and the rest are times of use. */
-const BOOKKEEPING = new Set(["response/", "usage/"]);
+/**
+ * Nothing is promised by these: kept replies are then all to forgettable changes,
+ * and the rest are times of use and sign-ins.
+ */
+const BOOKKEEPING = new Set(["response/", "usage/", "session/", "login_failure/", "signed_out/"]);
 
 /** Call before the master opens. `refusal` makes the error for any other change. */
 export function makeReadOnly(master: Master, refusal: (freesChunks: boolean) => YtError): void {

@@ -18,6 +18,7 @@ import type { Config } from "./config.js";
 import type { DataFolder } from "./data-folder.js";
 import type { Holdings } from "./locations.js";
 import type { Log } from "./log.js";
+import { sandboxOf } from "./sandbox.js";
 import { openCredentials } from "./services/credentials.js";
 import { openDynamicTables } from "./services/dynamic-tables.js";
 import { openFleet } from "./services/fleet.js";
@@ -60,7 +61,12 @@ export async function openCluster(
     onFailure,
     onError,
   });
-  const workerConfig = (): WorkerConfig => ({ chunks, scratchFolder, epoch: master.state.epoch });
+  const workerConfig = (): WorkerConfig => ({
+    chunks,
+    scratchFolder,
+    epoch: master.state.epoch,
+    sandbox: sandboxOf(config),
+  });
   const workers = overrides?.workers ?? new WorkerPool(config.threads, workerConfig);
   const holdings = (): Holdings => ({ epoch: master.state.epoch, has: (id) => master.collector.isInUse(id) });
   master.state.afterLoad(() => verify(holdings()));

@@ -104,7 +104,10 @@ export const SETTINGS = {
 };
 
 export type SettingName = keyof typeof SETTINGS;
-export type Config = { [K in SettingName]: ReturnType<(typeof SETTINGS)[K]["fallback"]> };
+export type Config = { [K in SettingName]: ReturnType<(typeof SETTINGS)[K]["fallback"]> } & {
+  /** The configuration file, which jobs must not see. */
+  file?: string;
+};
 
 /** Settings as a user spells them. */
 export type Settings = Partial<Record<SettingName, unknown>>;
@@ -138,5 +141,5 @@ export function resolveConfig(flags: Settings, file?: string): Config {
       throw YtError.from(error).at(isFlag ? `Bad --${name}` : `Bad "${name}" in ${file}`);
     }
   });
-  return Object.fromEntries(entries);
+  return { ...Object.fromEntries(entries), file: file && resolve(file) };
 }
