@@ -1,5 +1,5 @@
 import { Worker } from "node:worker_threads";
-import { YtError } from "../base/errors.js";
+import { Code, hasCode, YtError } from "../base/errors.js";
 import type { FromBuiltIn, ToBuiltIn } from "../tablets/node/built-in-thread.js";
 import { BUILT_IN } from "./model.js";
 import type { Sessions } from "./sessions.js";
@@ -29,7 +29,12 @@ export class BuiltInNode {
       if ("error" in message) return this.onError(YtError.fromData(message.error));
       this.sessions.hear(message.heartbeat, BUILT_IN).then(
         (orders) => worker.postMessage(orders satisfies ToBuiltIn),
-        () => worker.terminate(),
+        (error) => {
+          // Else the session was ended on purpose, and the thread is closing its cells.
+          if (this.worker !== worker) return;
+          if (!hasCode(error, Code.Unavailable)) this.onError(error);
+          void worker.terminate();
+        },
       );
     });
     worker.on("error", this.onError);

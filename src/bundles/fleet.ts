@@ -14,9 +14,9 @@ import { registerFleetAttributes } from "./attributes.js";
 import { BuiltInNode } from "./built-in-node.js";
 import { Cells, type Placement, type TabletHooks, type TabletUsage } from "./cells.js";
 import { BundleController } from "./controller/controller.js";
-import type { QuotaSettings } from "./controller/quotas.js";
-import { BUILT_IN, type Cell, DEFAULT_BUNDLE, type NodeView, ownerOf } from "./model.js";
-import { BUNDLE, FleetObjects, NODE } from "./objects.js";
+
+import { BUILT_IN, type Cell, DEFAULT_BUNDLE, type NodeView, ownerOf, type QuotaSettings } from "./model.js";
+import { BUNDLE, CELL, FleetObjects, NODE } from "./objects.js";
 import { type Move, placeCells } from "./placement.js";
 import { DEFAULT_SLOT_COUNT, type Session, Sessions } from "./sessions.js";
 import { bundleView, storedNodeView } from "./views.js";
@@ -82,7 +82,7 @@ export class Fleet {
     this.controller = new BundleController({ master, accounts, objects, cells, settings, nodes, onChange });
     objects.removalListeners.push((object) => this.checkRemoval(object));
     master.objectCreators.set(BUNDLE, (...args) => this.createBundle(...args));
-    master.objectCreators.set("tablet_cell", (actor, attributes) => this.createCell(actor, attributes));
+    master.objectCreators.set(CELL, (actor, attributes) => this.createCell(actor, attributes));
     registerFleetAttributes(master, this);
   }
 
@@ -274,11 +274,11 @@ export class Fleet {
     if (this.master.state.isStopped) return;
     let hasFailed = true;
     try {
-      this.controller.round();
+      const hasProblems = this.controller.round();
       const isRetiring = this.cells.finishRetirements();
       const awaitsBuiltIn = this.place();
       hasFailed = this.controller.isHindered;
-      this.isRoundOwed = isRetiring || awaitsBuiltIn || hasFailed;
+      this.isRoundOwed = hasProblems || isRetiring || awaitsBuiltIn || hasFailed;
     } catch (error) {
       this.isRoundOwed = true;
       this.options.onError(error);

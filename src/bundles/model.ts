@@ -2,6 +2,7 @@
 import { type ByteString, quote } from "../base/bytes.js";
 import { failure } from "../base/errors.js";
 import type { Guid } from "../base/guid.js";
+import { GiB } from "../base/limits.js";
 import type { NodeLimits } from "../tablets/node/limits.js";
 import type { Annotations, BundleOptions, ResourceLimits, TargetConfig } from "./configs.js";
 
@@ -21,6 +22,17 @@ export const CONTROLLER_PATHS = {
 };
 export const DISABLE_ATTRIBUTE = "disable_bundle_controller";
 
+export const QUOTA_DEFAULTS = {
+  node_count_per_cell: 25,
+  chunk_count_per_cell: 100,
+  journal_disk_space_per_cell: 100 * GiB,
+  snapshot_disk_space_per_cell: 15 * GiB,
+  min_node_count: 1000,
+  min_chunk_count: 1000,
+};
+
+export type QuotaSettings = typeof QUOTA_DEFAULTS;
+
 export const quotasAccountOf = (bundle: string): string => `${bundle}_${QUOTAS_ACCOUNT}`;
 export const zoneTagOf = (bundle: string): string => `${ZONE}/${bundle}`;
 
@@ -34,7 +46,7 @@ export function checkBundleName(name: ByteString): void {
 
 export interface NodeView {
   address: string;
-  /** `awaited`: the server has just started, and the node still has time to come back. */
+  /** `awaited`: the server or the node has just started again, and the node still has time to register. */
   state: "online" | "awaited" | "offline";
   userTags: string[];
   annotations?: Annotations;

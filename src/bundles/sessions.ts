@@ -24,6 +24,8 @@ export class Session {
   usage: NodeLimits | undefined;
   /** Whether the node has answered its first orders. */
   isOnline = false;
+  /** It follows a session that had not timed out, so the node keeps its place while it registers. */
+  isSuccessor = false;
   deadline = 0;
   /** By cell, the epoch. */
   readonly cells = new Map<Guid, number>();
@@ -107,6 +109,7 @@ export class Sessions {
   stateOf(address: string): NodeView["state"] {
     const session = this.sessions.get(address);
     if (session?.isOnline) return "online";
+    if (session?.isSuccessor) return "awaited";
     return this.isInGrace && (session || !this.seen.has(address)) ? "awaited" : "offline";
   }
 
@@ -136,7 +139,7 @@ export class Sessions {
     if (!session) return;
     this.sessions.delete(address);
     session.wake();
-    if (session.isOnline) this.events.onEnd(session, why);
+    if (session.isOnline || session.isSuccessor) this.events.onEnd(session, why);
   }
 
   leave(heartbeat: Heartbeat, address: string): void {
@@ -175,13 +178,17 @@ export class Sessions {
         [IS_FINAL]: true,
       });
     }
-    const replacedProcess = this.sessions.get(address)?.processId;
+    const earlier = this.sessions.get(address);
+    const replacedProcess = earlier?.processId;
     if (replacedProcess && replacedProcess !== heartbeat.process_id)
       this.seen.set(address, { time: 0, replacedProcess });
     this.end(address, "it has registered anew");
     const session = new Session(address, heartbeat);
     this.sessions.set(address, session);
     this.renew(session);
+    session.isSuccessor = earlier !== undefined && (earlier.isOnline || earlier.isSuccessor);
+    // A node that starts again and again, and never comes online, must still time out.
+    if (earlier?.isSuccessor && !earlier.isOnline) session.deadline = earlier.deadline;
     return session;
   }
 

@@ -16,11 +16,16 @@ import { mapOf, type Yson, type YsonMap } from "../../yson/node.js";
 import { dictionaryOf, flag, instant, readAt, struct } from "../../yson/shape.js";
 import type { Cells } from "../cells.js";
 import { plainToYson, tabletNodeSizes, type Zone } from "../configs.js";
-import { CONTROLLER_PATHS, DISABLE_ATTRIBUTE, type NodeView, QUOTAS_ACCOUNT } from "../model.js";
+import {
+  CONTROLLER_PATHS,
+  DISABLE_ATTRIBUTE,
+  type NodeView,
+  QUOTAS_ACCOUNT,
+  type QuotaSettings,
+} from "../model.js";
 import { BUNDLE, type FleetObjects, NODE } from "../objects.js";
 import { ACTUAL_CONFIG, ANNOTATIONS, appliedToYson, bundleView } from "../views.js";
 import { type Decision, decide, type NodeChange, type Steps } from "./decide.js";
-import type { QuotaSettings } from "./quotas.js";
 
 const ALLOCATIONS = "node_allocations";
 const INIT_ADVICE = 'run "tsaurus bundle init"';
@@ -93,15 +98,16 @@ export class BundleController {
     return { state: reasons.length > 0 ? "in_progress" : "ok", reasons };
   }
 
-  round(): void {
+  /** Returns whether a bundle has a problem. One may end unannounced, as when a table is unmounted. */
+  round(): boolean {
     this.failures = new Map();
     if (this.isDisabled() || !this.find(CONTROLLER_PATHS.coordinator)) {
       this.releaseLock();
-      return;
+      return false;
     }
-    if (!this.holdsLock() && !this.attempt("", "take its lock", () => this.takeLock())) return;
+    if (!this.holdsLock() && !this.attempt("", "take its lock", () => this.takeLock())) return true;
     const decision = this.decision();
-    if (decision instanceof YtError) return;
+    if (decision instanceof YtError) return false;
     const { plans, tidied, quotas } = decision;
     for (const [name, { steps }] of plans)
       if (Object.keys(steps).length > 0)
@@ -110,6 +116,7 @@ export class BundleController {
       this.attempt("", `release node ${change.address}`, () => this.changeNode(change));
     if (quotas.size > 0) this.attempt("", "set the limits of accounts", () => this.setQuotas(quotas));
     this.dropOldStates();
+    return [...plans.values()].some(({ problems }) => problems.length > 0);
   }
 
   /** Links are not followed, as a change behind one would go unnoticed. */

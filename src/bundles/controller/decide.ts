@@ -11,11 +11,12 @@ import {
   groupBy,
   type NodeView,
   ownerOf,
+  type QuotaSettings,
   SPARE,
   ZONE,
   zoneTagOf,
 } from "../model.js";
-import { type QuotaAccounts, type QuotaSettings, quotaChanges } from "./quotas.js";
+import { accountProblem, type QuotaAccounts, quotaChanges } from "./quotas.js";
 import { obstacleOf, reviewTarget } from "./target.js";
 
 export interface World {
@@ -153,7 +154,8 @@ class Round {
     if (obstacle) return { ...plan, problems: [obstacle] };
     // Under a config that cannot be applied, the last good one still has failed nodes replaced.
     const { config = bundle.applied, problem } = reviewTarget(bundle, this.world.zone);
-    if (problem) plan.problems.push(problem);
+    for (const each of [problem, accountProblem(bundle, this.world.accounts)])
+      if (each) plan.problems.push(each);
     if (!config) return plan;
     const kept = this.planNodes(bundle, config.nodeCount, plan);
     this.planCells(bundle, config, kept, plan);

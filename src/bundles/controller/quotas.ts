@@ -1,5 +1,4 @@
 // The limits of the accounts for changelogs and snapshots.
-import { GiB } from "../../base/limits.js";
 import {
   CHUNK_COUNT,
   DISK_SPACE,
@@ -8,18 +7,7 @@ import {
   type Resources,
   totalOf,
 } from "../../cypress/accounts/resources.js";
-import { type BundleView, QUOTAS_ACCOUNT, quotasAccountOf } from "../model.js";
-
-export const QUOTA_DEFAULTS = {
-  node_count_per_cell: 25,
-  chunk_count_per_cell: 100,
-  journal_disk_space_per_cell: 100 * GiB,
-  snapshot_disk_space_per_cell: 15 * GiB,
-  min_node_count: 1000,
-  min_chunk_count: 1000,
-};
-
-export type QuotaSettings = typeof QUOTA_DEFAULTS;
+import { type BundleView, QUOTAS_ACCOUNT, type QuotaSettings, quotasAccountOf } from "../model.js";
 
 /** The limits that are set on `bundle_system_quotas` and on its children, by name. */
 export type QuotaAccounts = ReadonlyMap<string, Resources>;
@@ -64,4 +52,13 @@ export function quotaChanges(
   for (const part of parts) for (const name of part.keys()) total.set(name, total.get(name) ?? 0);
   wanted.set(QUOTAS_ACCOUNT, total);
   return new Map([...wanted].filter(([name, limits]) => !isSame(limits, accounts.get(name) as Resources)));
+}
+
+/** Why the limits of the account that the bundle names cannot be kept, if they cannot. */
+export function accountProblem({ name, options }: BundleView, accounts: QuotaAccounts): string | undefined {
+  const account = quotasAccountOf(name);
+  const isNamed = options.changelog_account === account || options.snapshot_account === account;
+  return isNamed && !accounts.has(account)
+    ? `There is no account "${account}" under "${QUOTAS_ACCOUNT}"`
+    : undefined;
 }

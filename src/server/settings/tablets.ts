@@ -1,5 +1,5 @@
 import { failure, YtError } from "../../base/errors.js";
-import { QUOTA_DEFAULTS, type QuotaSettings } from "../../bundles/controller/quotas.js";
+import { QUOTA_DEFAULTS, type QuotaSettings } from "../../bundles/model.js";
 import { period, setting, UNIT_MS, wholeNumber } from "./setting.js";
 
 const NODE_TIMEOUT_MS_MIN = 100;
