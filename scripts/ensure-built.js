@@ -36,3 +36,8 @@ if (isStale("dist/kernel.wasm", "wasm")) {
   const options = ["-O3", "--enable", "simd", "--runtime", "stub", "--noAssert", "--use", "abort="];
   run("node_modules/.bin/asc", "wasm/kernel.ts", "--outFile", "dist/kernel.wasm", ...options);
 }
+// The interface shares the server's YSON code.
+const interfaceFolders = ["ui", "src/base", "src/yson", "src/schema"];
+if (interfaceFolders.some((folder) => isStale("dist/ui/index.html", folder, "scripts/build-ui.js"))) {
+  run(process.execPath, "scripts/build-ui.js");
+}

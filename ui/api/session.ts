@@ -1,0 +1,26 @@
+import { fromText } from "../../src/base/bytes.js";
+import { useStore } from "../lib/store.js";
+import { jsonOf, request, type Session, session } from "./http.js";
+
+export async function loadSession(): Promise<void> {
+  session.set(jsonOf<Session>(await request("/auth/session")));
+}
+
+export async function signIn(user: string, password: string): Promise<void> {
+  const headers = { Authorization: `Basic ${btoa(fromText(`${user}:${password}`))}` };
+  await request("/login", { method: "POST", headers });
+  await loadSession();
+}
+
+/** Loads a page anew, so that nothing of the user's stays in memory. */
+export async function signOut(): Promise<void> {
+  const { redirect } = jsonOf<{ redirect: string | null }>(await request("/logout", { method: "POST" }));
+  sessionStorage.clear();
+  location.assign(redirect ?? "/");
+}
+
+/** For the views behind the login form. */
+export function useSession(): Session & { login: string } {
+  const current = useStore(session) as Session;
+  return { ...current, login: current.login ?? "" };
+}

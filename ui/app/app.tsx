@@ -1,0 +1,23 @@
+import { session } from "../api/http.js";
+import { loadSession } from "../api/session.js";
+import { Await } from "../components/states.js";
+import { useLoad } from "../lib/loading.js";
+import { useStore } from "../lib/store.js";
+import { Login } from "./login.js";
+import { Shell } from "./shell.js";
+
+function Starting() {
+  const loaded = useLoad("session", loadSession);
+  return (
+    <main className="login">
+      <Await loaded={loaded}>{() => null}</Await>
+    </main>
+  );
+}
+
+/** The login form stands in for any view and leaves the URL alone, so signing in leads to that view. */
+export function App() {
+  const current = useStore(session);
+  if (!current) return <Starting />;
+  return current.login === null ? <Login session={current} /> : <Shell />;
+}

@@ -1,0 +1,185 @@
+import {
+  createContext,
+  type ReactNode,
+  type SubmitEvent,
+  use,
+  useEffect,
+  useId,
+  useRef,
+  useState,
+} from "react";
+import { createPortal } from "react-dom";
+import { YtError } from "../../src/base/errors.js";
+import { refresh } from "../lib/loading.js";
+import { Button, type ButtonLook } from "./button.js";
+import { ErrorBox } from "./states.js";
+
+const CloseDialog = createContext(() => {});
+
+interface DialogProps {
+  title: ReactNode;
+  isWide?: boolean;
+  children: ReactNode;
+}
+
+/** The browser's own modal: it keeps the focus inside, closes on Escape and gives the focus back. */
+export function Dialog({ title, isWide, onClose, children }: DialogProps & { onClose(): void }) {
+  const dialog = useRef<HTMLDialogElement>(null);
+  const titleId = useId();
+  const close = (): void => dialog.current?.close();
+  useEffect(() => {
+    dialog.current?.showModal();
+    dialog.current?.querySelector<HTMLElement>("input, select, textarea, footer button")?.focus();
+  }, []);
+  return createPortal(
+    <dialog ref={dialog} className={isWide ? "wide" : ""} aria-labelledby={titleId} onClose={onClose}>
+      <header>
+        <h2 id={titleId}>{title}</h2>
+        <Button label="Close" icon="close" look="bare" onClick={close} />
+      </header>
+      <CloseDialog value={close}>{children}</CloseDialog>
+    </dialog>,
+    document.body,
+  );
+}
+
+/** Its children exist only while the dialog is open. */
+export function DialogButton({ title, isWide, children, ...look }: ButtonLook & Partial<DialogProps>) {
+  const [isOpen, setIsOpen] = useState(false);
+  return (
+    <>
+      <Button {...look} aria-haspopup="dialog" onClick={() => setIsOpen(true)} />
+      {isOpen && (
+        <Dialog title={title ?? look.label} isWide={isWide} onClose={() => setIsOpen(false)}>
+          {children}
+        </Dialog>
+      )}
+    </>
+  );
+}
+
+/** What was entered in a form, by the names of its fields. */
+export class Entered {
+  constructor(private readonly data: FormData) {}
+
+  /** As typed, with the spaces around it. */
+  raw(name: string): string {
+    return String(this.data.get(name) ?? "");
+  }
+
+  text(name: string): string {
+    return this.raw(name).trim();
+  }
+
+  optional(name: string): string | undefined {
+    return this.text(name) || undefined;
+  }
+
+  number(name: string): number | undefined {
+    return this.text(name) === "" ? undefined : Number(this.text(name));
+  }
+
+  has(name: string): boolean {
+    return this.data.has(name);
+  }
+
+  all(name: string): string[] {
+    return this.data.getAll(name).map(String);
+  }
+
+  /** The items of a field that lists them. */
+  split(name: string, separator: RegExp): string[] {
+    return this.raw(name)
+      .split(separator)
+      .map((item) => item.trim())
+      .filter((item) => item !== "");
+  }
+}
+
+/** From `run`: the dialog has more to show. */
+export const STAY_OPEN = Symbol("stay open");
+
+export interface FormProps {
+  submit: string;
+  isDangerous?: boolean;
+  /** `signal` is aborted if the dialog is closed meanwhile. */
+  run(entered: Entered, signal: AbortSignal): Promise<unknown>;
+  /** More submit buttons. The name of the one that is pressed counts as entered. */
+  others?: ReactNode;
+  children?: ReactNode;
+}
+
+/** Runs one submission at a time, and keeps its error. */
+export function useSubmission(run: FormProps["run"]) {
+  const [state, setState] = useState<{ isBusy?: boolean; error?: YtError }>({});
+  const running = useRef<AbortController>(undefined);
+  useEffect(() => () => running.current?.abort(), []);
+  async function onSubmit(event: SubmitEvent<HTMLFormElement>): Promise<void> {
+    event.preventDefault();
+    // React passes the events of a dialog on to whatever form holds its button.
+    event.stopPropagation();
+    if (state.isBusy) return;
+    running.current = new AbortController();
+    setState({ isBusy: true });
+    try {
+      await run(
+        new Entered(new FormData(event.currentTarget, event.nativeEvent.submitter)),
+        running.current.signal,
+      );
+      setState({});
+    } catch (thrown) {
+      setState({ error: YtError.from(thrown) });
+    }
+  }
+  return { ...state, onSubmit };
+}
+
+/** The content of a dialog. It closes when `run` succeeds, and otherwise shows the error and keeps the input. */
+export function Form({ submit, isDangerous, run, others, children }: FormProps) {
+  const close = use(CloseDialog);
+  const { isBusy, error, onSubmit } = useSubmission(async (entered, signal) => {
+    if ((await run(entered, signal)) !== STAY_OPEN) close();
+    refresh();
+  });
+  return (
+    <form onSubmit={onSubmit}>
+      <div className="dialog-body">
+        {children}
+        {error && <ErrorBox error={error} />}
+      </div>
+      <footer>
+        <Button label="Cancel" onClick={close} />
+        {others}
+        <Button type="submit" label={submit} look={isDangerous ? "danger" : "primary"} aria-busy={isBusy} />
+      </footer>
+    </form>
+  );
+}
+
+/** The content of a dialog that asks for nothing. */
+export function Report({ children, actions }: { children: ReactNode; actions?: ReactNode }) {
+  const close = use(CloseDialog);
+  const footer = useRef<HTMLElement>(null);
+  useEffect(() => footer.current?.querySelector("button")?.focus(), []);
+  return (
+    <>
+      <div className="dialog-body">{children}</div>
+      <footer ref={footer}>
+        {actions}
+        <Button label="Done" look="primary" onClick={close} />
+      </footer>
+    </>
+  );
+}
+
+/** A button that opens a form. */
+export function Action(props: ButtonLook & Partial<DialogProps & FormProps> & Pick<FormProps, "run">) {
+  const { submit, isDangerous, run, children, ...button } = props;
+  return (
+    <DialogButton {...button}>
+      <Form submit={submit ?? button.label} isDangerous={isDangerous} run={run}>
+        {children}
+      </Form>
+    </DialogButton>
+  );
+}

@@ -1,0 +1,95 @@
+import { formatCount } from "../lib/format.js";
+
+export interface Part {
+  label: string;
+  value: number;
+  /** A tone, or `series-N`. */
+  color: string;
+}
+
+/** One bar that is shared out among its parts. It is full at `total`. */
+export function Bar({ parts, total, label }: { parts: Part[]; total: number; label: string }) {
+  return (
+    <div className="bar" role="img" aria-label={label}>
+      {parts
+        .filter(({ value }) => value > 0)
+        .map(({ label, value, color }) => (
+          <span
+            key={label}
+            className={color}
+            title={label}
+            style={{ width: `${(100 * value) / (total || value)}%` }}
+          />
+        ))}
+    </div>
+  );
+}
+
+export function Legend({ parts }: { parts: { label: string; color: string }[] }) {
+  return (
+    <ul className="legend">
+      {parts.map(({ label, color }) => (
+        <li key={`${color} ${label}`}>
+          <span className={`swatch ${color}`} />
+          {label}
+        </li>
+      ))}
+    </ul>
+  );
+}
+
+const SERIES_COLORS = 8;
+
+export function seriesColor(index: number): string {
+  return `series-${index % SERIES_COLORS}`;
+}
+
+/** The server's spelling of a limit that is not set. */
+export function limitOrNone(limit: number | undefined): number | undefined {
+  return limit === undefined || limit >= Number.MAX_SAFE_INTEGER ? undefined : limit;
+}
+
+const NEARLY_FULL = 0.9;
+
+/** Use against a limit. */
+export function Meter(props: { used: number; limit: number | undefined; format?(value: number): string }) {
+  const { used, format = formatCount } = props;
+  const limit = limitOrNone(props.limit);
+  if (limit === undefined) return <span className="meter">{format(used)}</span>;
+  const color = used > limit ? "bad" : used > limit * NEARLY_FULL ? "warning" : "good";
+  const label = `${format(used)} of ${format(limit)}`;
+  return (
+    <div className="meter">
+      {format(used)} <span className="muted">of {format(limit)}</span>
+      <Bar parts={[{ label, value: used, color }]} total={Math.max(used, limit)} label={label} />
+    </div>
+  );
+}
+
+/** How a whole is shared out, with a legend. The small shares past the colors at hand are put together. */
+export function Shares(props: { shares: [string, number][]; limit?: number; format(value: number): string }) {
+  const { shares, limit, format } = props;
+  const largest = shares.filter(([, value]) => value > 0).sort((a, b) => b[1] - a[1]);
+  const rest = largest.splice(SERIES_COLORS - 1).reduce((sum, [, value]) => sum + value, 0);
+  if (rest > 0) largest.push(["Others", rest]);
+  const parts = largest.map(([name, value], index) => ({
+    label: `${name}: ${format(value)}`,
+    value,
+    color: seriesColor(index),
+  }));
+  const total = parts.reduce((sum, { value }) => sum + value, 0);
+  return (
+    <div className="shares">
+      <p>
+        <strong>{format(total)}</strong>{" "}
+        {limit !== undefined && <span className="muted">of {format(limit)}</span>}
+      </p>
+      <Bar
+        parts={parts}
+        total={Math.max(total, limit ?? 0)}
+        label={parts.map(({ label }) => label).join(", ") || "Nothing"}
+      />
+      <Legend parts={parts} />
+    </div>
+  );
+}

@@ -1,0 +1,50 @@
+// The page keeps a path as text, the way a person would type it. A byte that is not text is `\xNN`.
+import { type ByteString, fromText } from "../../src/base/bytes.js";
+import { readable } from "./text.js";
+
+export const ROOT = "/";
+
+export function childPath(parent: string, name: ByteString): string {
+  return `${parent}/${readable(name.replace(/[\\/@&*[{]/g, "\\$&"))}`;
+}
+
+/** The same for a name that is text. */
+export function namedPath(parent: string, name: string): string {
+  return childPath(parent, fromText(name));
+}
+
+export function attributePath(path: string, name: ByteString): string {
+  return `${path}/@${childPath("", name).slice(1)}`;
+}
+
+export interface Crumb {
+  path: string;
+  name: string;
+}
+
+/** Each node from the start of a path to its end. */
+export function crumbsOf(path: string): Crumb[] {
+  const [start] = /^\/|^[^/]*/.exec(path) as RegExpExecArray;
+  const crumbs = [{ path: start, name: start }];
+  for (const [step] of path.slice(start.length).matchAll(/\/(?:\\.|[^/])*/gs)) {
+    const name = step.slice(1).replace(/\\([\\/@&*[{])|&$/g, "$1");
+    crumbs.push({ path: crumbs[crumbs.length - 1].path + step, name });
+  }
+  return crumbs;
+}
+
+export function parentOf(path: string): string {
+  return crumbsOf(path).at(-2)?.path ?? ROOT;
+}
+
+export function nameOf(path: string): string {
+  return (crumbsOf(path).at(-1) as Crumb).name;
+}
+
+/** What was typed into the path bar, without the spaces and slashes that end it. */
+export function tidyPath(typed: string): string {
+  const path = typed.trim();
+  if (/^\/*$/.test(path)) return ROOT;
+  const crumbs = crumbsOf(/^(#|\/\/)/.test(path) ? path : `//${path.replace(/^\//, "")}`);
+  return crumbs.findLast(({ name }) => name !== "")?.path ?? ROOT;
+}

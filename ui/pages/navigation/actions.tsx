@@ -1,0 +1,155 @@
+import { useState } from "react";
+import { call, downloadUrl, Exact, type Parameters } from "../../api/commands.js";
+import { DownloadButton } from "../../components/button.js";
+import { Action, DialogButton, type Entered, Form } from "../../components/dialog.js";
+import { Check, Field, Select, TextArea } from "../../components/fields.js";
+import { notify } from "../../components/notice.js";
+import { plural } from "../../lib/format.js";
+import { namedPath, nameOf, parentOf, ROOT, tidyPath } from "../../lib/paths.js";
+import { navigate, nodeUrl } from "../../lib/router.js";
+import { count, parseSource } from "../../lib/values.js";
+import { ImportButton } from "../table/import.js";
+import { TableActions } from "../table/table-actions.js";
+import { ValueForm } from "./attributes.js";
+import type { CypressNode } from "./node.js";
+import { UploadButton } from "./upload.js";
+
+const NEW_TYPES = [
+  ["map_node", "Directory"],
+  ["table", "Table"],
+  ["dynamic", "Dynamic table"],
+  ["document", "Document"],
+  ["link", "Link"],
+] as const;
+
+const SCHEMA_EXAMPLE =
+  "[\n  {name = id; type = int64; sort_order = ascending};\n  {name = title; type = utf8};\n]";
+
+function CreateForm({ parent }: { parent: string }) {
+  const [type, setType] = useState("map_node");
+  const isDynamic = type === "dynamic";
+  async function create(entered: Entered): Promise<void> {
+    const path = namedPath(parent, entered.text("name"));
+    const parsed = (name: string) =>
+      entered.text(name) ? new Exact(parseSource(entered.text(name))) : undefined;
+    const attributes: Parameters = {
+      schema: parsed("schema"),
+      value: parsed("value"),
+      dynamic: isDynamic || undefined,
+    };
+    if (type === "link") await call("link", { link_path: path, target_path: entered.text("target") });
+    else await call("create", { path, type: isDynamic ? "table" : type, attributes });
+    navigate(nodeUrl(path));
+  }
+  return (
+    <Form submit="Create" run={create}>
+      <Field label="Name" name="name" required />
+      <Select
+        label="Type"
+        choices={NEW_TYPES}
+        value={type}
+        onChange={({ target }) => setType(target.value)}
+      />
+      {type === "table" && (
+        <TextArea
+          label="Schema"
+          name="schema"
+          rows={6}
+          placeholder={SCHEMA_EXAMPLE}
+          hint="YSON. Without one, the table takes any rows."
+        />
+      )}
+      {isDynamic && (
+        <TextArea
+          label="Schema"
+          name="schema"
+          rows={6}
+          required
+          defaultValue={`<unique_keys = %true> ${SCHEMA_EXAMPLE}`}
+        />
+      )}
+      {type === "document" && <TextArea label="Value" name="value" defaultValue="{}" hint="YSON" />}
+      {type === "link" && <Field label="Target" name="target" required placeholder="//home/table" />}
+    </Form>
+  );
+}
+
+/** Of a link, these move or copy the link, and not its target. */
+function Relocate({ node: { path, linkTarget }, verb }: { node: CypressNode; verb: "Move" | "Copy" }) {
+  const command = verb === "Move" ? "move" : "copy";
+  async function run(entered: Entered): Promise<void> {
+    const destination = tidyPath(entered.text("destination"));
+    await call(command, {
+      source_path: linkTarget === undefined ? path : path.replace(/&?$/, "&"),
+      destination_path: destination,
+      force: entered.has("force"),
+      recursive: true,
+    });
+    navigate(nodeUrl(destination));
+  }
+  return (
+    <Action label={verb} title={`${verb} ${nameOf(path)}`} icon={command} look="bare" run={run}>
+      <Field
+        label="New path"
+        name="destination"
+        required
+        defaultValue={path}
+        hint="Missing directories are created."
+      />
+      <Check label="Replace a node that is already there" name="force" />
+    </Action>
+  );
+}
+
+function Remove({ node: { path, attributes, linkTarget } }: { node: CypressNode }) {
+  const isLink = linkTarget !== undefined;
+  const children = isLink ? 0 : count(attributes, "count");
+  async function run(): Promise<void> {
+    // If children have come since the question was put, the server refuses.
+    await call("remove", { path, recursive: children > 0 });
+    notify(`Removed ${path}`);
+    navigate(nodeUrl(parentOf(path)), "replace");
+  }
+  return (
+    <Action label="Remove" title={`Remove ${nameOf(path)}`} icon="remove" look="bare" isDangerous run={run}>
+      <p>
+        <strong>{path}</strong> will be removed
+        {children > 0 && `, with the ${plural(children, "node")} in it and all below them`}.{" "}
+        {isLink ? "The target of the link stays." : "This cannot be undone."}
+      </p>
+    </Action>
+  );
+}
+
+export function NodeActions({ node }: { node: CypressNode }) {
+  const { path, type } = node;
+  const isValue = /^(document|(string|u?int64|double|boolean|list)_node)$/.test(type);
+  const isOwn = isValue || ["map_node", "table", "file", "link"].includes(type);
+  return (
+    <>
+      {type === "map_node" && (
+        <>
+          <ImportButton directory={path} />
+          <UploadButton directory={path} />
+          <DialogButton label="Create" title={`Create in ${path}`} icon="plus">
+            <CreateForm parent={path} />
+          </DialogButton>
+        </>
+      )}
+      {type === "table" && <TableActions node={node} />}
+      {type === "file" && <DownloadButton url={downloadUrl("read_file", { path })} name={nameOf(path)} />}
+      {isValue && (
+        <DialogButton label="Edit" title={`Edit ${nameOf(path)}`} icon="edit" isWide>
+          <ValueForm path={path} />
+        </DialogButton>
+      )}
+      {isOwn && path !== ROOT && (
+        <>
+          <Relocate node={node} verb="Copy" />
+          <Relocate node={node} verb="Move" />
+          <Remove node={node} />
+        </>
+      )}
+    </>
+  );
+}
