@@ -24,6 +24,8 @@ export interface TabletHooks {
   drain(cell: Guid): Promise<void>;
   /** Moves the tablets of a retiring cell to the other cells of its bundle. Called until it has none. */
   evacuate(cell: Guid): Promise<void>;
+  /** Moves tablets from the fullest cells of a bundle to the emptiest. Called if their counts differ by more than 1. */
+  rebalance?(bundle: string): Promise<void>;
   /** Its mounted tablets, and whether they have recovered at its present epoch. */
   cellUsage(cell: Guid): TabletUsage & { isReady: boolean };
   /** The tablets of all its tables, mounted or not. */
@@ -66,6 +68,9 @@ export class Cells {
   private readonly byAddress = new Groups<string | undefined, Guid, Cell>();
   private readonly grants = new Map<Guid, Grant>();
   private readonly evacuating = new Set<Guid>();
+  /** The bundles in which a cell has been placed since they were last found even. */
+  private readonly unsettled = new Set<string>();
+  private readonly rebalancing = new Set<string>();
 
   constructor(
     private readonly master: Master,
@@ -134,6 +139,7 @@ export class Cells {
     const { address: node, host, port, secret } = to;
     const grant: Grant = { session: to, placement: { cell: id, epoch, node, host, port, secret } };
     this.grants.set(id, grant);
+    this.unsettled.add(cell.bundle);
     const order = (): void => {
       if (this.grants.get(id) !== grant) return;
       to.cells.set(id, epoch);
@@ -175,6 +181,28 @@ export class Cells {
       isWaiting ||= !isEmpty;
     }
     return isWaiting;
+  }
+
+  /** Evens out the bundles that have new cells, once all their cells serve. Returns whether any are left to do. */
+  spreadTablets(): boolean {
+    for (const bundle of this.unsettled) {
+      const cells = this.ofBundle(bundle);
+      const usages = cells.map(({ id }) => this.hooks.cellUsage(id));
+      const isAtRest = cells.every(
+        ({ id, isRetiring }, i) => !isRetiring && this.placement(id) && usages[i].isReady,
+      );
+      if (!isAtRest || this.rebalancing.has(bundle)) continue;
+      this.unsettled.delete(bundle);
+      const counts = usages.map(({ tabletCount }) => tabletCount).sort((a, b) => a - b);
+      if ((counts.at(-1) ?? 0) > counts[0] + 1) void this.rebalance(bundle);
+    }
+    return this.unsettled.size > 0;
+  }
+
+  private async rebalance(bundle: string): Promise<void> {
+    this.rebalancing.add(bundle);
+    await this.hooks.rebalance?.(bundle).catch(this.onError);
+    this.rebalancing.delete(bundle);
   }
 
   private remove(id: Guid): void {

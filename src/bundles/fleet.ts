@@ -277,8 +277,9 @@ export class Fleet {
       const hasProblems = this.controller.round();
       const isRetiring = this.cells.finishRetirements();
       const awaitsBuiltIn = this.place();
+      const isUneven = this.cells.spreadTablets();
       hasFailed = this.controller.isHindered;
-      this.isRoundOwed = hasProblems || isRetiring || awaitsBuiltIn || hasFailed;
+      this.isRoundOwed = hasProblems || isRetiring || awaitsBuiltIn || isUneven || hasFailed;
     } catch (error) {
       this.isRoundOwed = true;
       this.options.onError(error);
