@@ -12,6 +12,8 @@ import type { Session } from "./sessions.js";
 
 /** After this a cell moves anyway, which loses nothing: its changelog is durable. */
 const DRAIN_TIMEOUT_MS = 30_000;
+/** A cell that cannot recover must not cost a commit every few milliseconds. */
+const RESTART_PAUSE_MS = 1000;
 
 export interface TabletUsage {
   tabletCount: number;
@@ -50,6 +52,7 @@ interface Grant {
   /** The first orders that have it. They are given only once the epoch is durable. */
   revision?: number;
   isDraining?: boolean;
+  time: number;
 }
 
 const NO_TABLETS: TabletHooks = {
@@ -68,6 +71,8 @@ export class Cells {
   private readonly byAddress = new Groups<string | undefined, Guid, Cell>();
   private readonly grants = new Map<Guid, Grant>();
   private readonly evacuating = new Set<Guid>();
+  /** Cells that failed as soon as they had started. */
+  private readonly resting = new Set<Guid>();
   /** The bundles in which a cell has been placed since they were last found even. */
   private readonly unsettled = new Set<string>();
   private readonly rebalancing = new Set<string>();
@@ -131,13 +136,18 @@ export class Cells {
       if (!present.isDraining) void this.drain(id, present);
       return;
     }
+    if (this.resting.has(id)) return;
     const { state } = this.master;
     const cell = this.records.get(id) as Cell;
     const epoch = cell.epoch + 1;
     state.mutate(() => this.records.set(id, { ...cell, epoch, address: to?.address }));
     if (!to) return;
     const { address: node, host, port, secret } = to;
-    const grant: Grant = { session: to, placement: { cell: id, epoch, node, host, port, secret } };
+    const grant: Grant = {
+      session: to,
+      placement: { cell: id, epoch, node, host, port, secret },
+      time: performance.now(),
+    };
     this.grants.set(id, grant);
     this.unsettled.add(cell.bundle);
     const order = (): void => {
@@ -158,6 +168,20 @@ export class Cells {
     if (grant.session.cells.delete(id)) grant.session.revise();
     this.onChange();
     if (wasServed) this.announce(id);
+  }
+
+  /** Has a cell that failed start again. */
+  restart(id: Guid): void {
+    const pauseMs = (this.grants.get(id)?.time ?? 0) + RESTART_PAUSE_MS - performance.now();
+    if (pauseMs > 0) {
+      this.resting.add(id);
+      const wake = (): void => {
+        this.resting.delete(id);
+        this.onChange();
+      };
+      setTimeout(wake, pauseMs).unref();
+    }
+    this.revoke(id);
   }
 
   revokeAll({ address }: Session): void {

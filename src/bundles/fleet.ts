@@ -167,7 +167,7 @@ export class Fleet {
       { cell_id: id, error: YtError.from(error).message },
       "A tablet cell will start again",
     );
-    this.cells.revoke(id);
+    this.cells.restart(id);
   }
 
   /** Whether there is a node for a cell that waits for one. */
