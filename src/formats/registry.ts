@@ -3,6 +3,8 @@ import { quote } from "../base/bytes.js";
 import { failure } from "../base/errors.js";
 import { attributesOf, type Yson } from "../yson/node.js";
 import { readFields, type Shape, string } from "../yson/shape.js";
+import { arrowFormat } from "./arrow/format.js";
+import { csvFormat } from "./csv/format.js";
 import { dsvFormat } from "./delimited/dsv.js";
 import { schemafulDsvFormat } from "./delimited/schemaful-dsv.js";
 import { yamrFormat } from "./delimited/yamr.js";
@@ -27,6 +29,8 @@ export const FORMATS: readonly FormatDefinition[] = [
   skiffFormat,
   protobufFormat,
   webJsonFormat,
+  csvFormat,
+  arrowFormat,
 ];
 
 /** A format with its options read. `node` is the form in which it travels to a worker. */

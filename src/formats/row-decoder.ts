@@ -69,6 +69,11 @@ export abstract class RowDecoder<S extends Scanner = Scanner> {
     if (unfinished.length > this.recordBytesMax) throw this.placed(this.rowTooLarge());
   }
 
+  /** Call after each `push`, once its rows are taken, until it returns false: it may make more rows of the same bytes. */
+  resume(): boolean {
+    return false;
+  }
+
   finish(): void {
     this.decode(this.unfinished, this.unfinished.length, true);
   }
@@ -153,7 +158,7 @@ export abstract class RowDecoder<S extends Scanner = Scanner> {
     return decoded;
   }
 
-  private placed(error: unknown): YtError {
+  protected placed(error: unknown): YtError {
     const { path, builder } = this.context.tables[this.tableIndex];
     return rowError(error, path, builder.totalRows, builder.currentColumn);
   }

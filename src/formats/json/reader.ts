@@ -7,9 +7,9 @@ import { Scanner } from "../../base/scanner.js";
 import { DISCARD, type YsonConsumer } from "../../yson/consumer.js";
 import { Char } from "../../yson/syntax.js";
 
-const LITERAL = byteClass((char) => /[A-Za-z\d.+-]/.test(char));
+export const LITERAL = byteClass((char) => /[A-Za-z\d.+-]/.test(char));
 const PLAIN = byteClass((char, byte) => byte >= 0x20 && byte < 0x80 && char !== '"' && char !== "\\");
-const NUMBER = /^-?(0|[1-9]\d*)(\.\d+)?([eE][+-]?\d+)?$/;
+export const NUMBER = /^-?(0|[1-9]\d*)(\.\d+)?([eE][+-]?\d+)?$/;
 const ESCAPES = new Map(
   Object.entries({ '"': 34, "\\": 92, "/": 47, b: 8, f: 12, n: 10, r: 13, t: 9 }).map(([char, byte]) => [
     char.charCodeAt(0),
@@ -92,7 +92,7 @@ export class JsonReader extends Scanner {
     return this.bytes[this.position + 1] === Char.Dollar && this.bytes[this.position + 2] !== Char.Dollar;
   }
 
-  private key(): void {
+  protected key(): void {
     if (this.peek() !== Char.Quote) throw this.unexpected("a key in quotes");
     this.string();
   }
@@ -208,7 +208,7 @@ export class JsonReader extends Scanner {
     this.position = end;
   }
 
-  private string(): void {
+  protected string(): void {
     const { bytes, end } = this;
     const start = this.position + 1;
     let at = start;

@@ -1,0 +1,93 @@
+// JSON tells strings from numbers itself, so its columns need little guessing.
+import { type ByteString, quote } from "../../base/bytes.js";
+import { failure } from "../../base/errors.js";
+import { COLUMNS_MAX } from "../../base/limits.js";
+import { type LogicalType, primitive } from "../../schema/types.js";
+import { JsonKind, type MemberSink } from "../json/records.js";
+import type { Cell } from "../text/cell.js";
+import { NumberText, POINT, Trait } from "../text/numbers.js";
+import { TimeText } from "../text/times.js";
+import { addNumber, Fact, type NumberFacts, noFacts } from "./profile.js";
+import { numberType, TEXT_TYPE, timeType } from "./types.js";
+
+interface JsonProfile {
+  kinds: number;
+  numbers: NumberFacts;
+  /** The one of `STRING_FORMS` that all strings have, or -1. */
+  form: number | undefined;
+  timeTraits: number;
+  leastDay: number;
+  mostDay: number;
+}
+
+/** Only strings that export would write back the same are taken for other types. */
+const STRING_FORMS = [
+  /^(nan|-?inf)$/,
+  /^\d{4}-\d\d-\d\d$/,
+  /^\d{4}-\d\d-\d\dT\d\d:\d\d:\d\dZ$/,
+  /^\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d\.\d{6}Z$/,
+];
+const NON_FINITE_FORM = 0;
+const ANY_TYPE = primitive("any");
+
+export class JsonProfiler implements MemberSink {
+  readonly profiles = new Map<ByteString, JsonProfile>();
+  private current!: JsonProfile;
+  private readonly number = new NumberText();
+  private readonly time = new TimeText();
+
+  name(key: Cell): void {
+    const name = key.text();
+    let profile = this.profiles.get(name);
+    if (!profile) {
+      if (this.profiles.size === COLUMNS_MAX)
+        throw failure(`there are over ${COLUMNS_MAX} columns, the limit`);
+      profile = { kinds: 0, numbers: noFacts(), form: undefined, timeTraits: 0, leastDay: 0, mostDay: 0 };
+      this.profiles.set(name, profile);
+    }
+    this.current = profile;
+  }
+
+  value(kind: JsonKind, cell: Cell): void {
+    const { current, number, time } = this;
+    const { source, start, end } = cell;
+    current.kinds |= kind;
+    if (kind === JsonKind.Number) {
+      if (number.scan(source.bytes, start, end, POINT)) addNumber(current.numbers, number);
+      else if (/\d/.test(cell.text())) current.numbers.traits |= Trait.Exponent | Fact.NotDouble;
+      else current.numbers.traits |= Fact.NonFinite;
+    } else if (kind === JsonKind.String && current.form !== -1) {
+      const text = cell.text();
+      current.form ??= STRING_FORMS.findIndex((form) => form.test(text));
+      if (!STRING_FORMS[current.form]?.test(text)) current.form = -1;
+      else if (current.form === NON_FINITE_FORM) return;
+      else if (time.scan(source.bytes, start, end, undefined)) {
+        current.timeTraits |= time.traits;
+        current.leastDay = Math.min(current.leastDay, time.days);
+        current.mostDay = Math.max(current.mostDay, time.days);
+      } else current.form = -1;
+    }
+  }
+}
+
+export function jsonColumnType(name: ByteString, profile: JsonProfile, notes: string[]): LogicalType {
+  const { kinds, numbers, form = -1 } = profile;
+  if (kinds === JsonKind.Boolean) return primitive("boolean");
+  if (kinds === JsonKind.Nested) return ANY_TYPE;
+  if (kinds === JsonKind.Null) return TEXT_TYPE;
+  if (kinds === JsonKind.String)
+    return form > NON_FINITE_FORM ? (timeType(profile) as LogicalType) : TEXT_TYPE;
+  const hasNonFinite = kinds === (JsonKind.Number | JsonKind.String) && form === NON_FINITE_FORM;
+  if (kinds !== JsonKind.Number && !hasNonFinite) {
+    notes.push(`Column ${quote(name)}: its values are of several kinds, and each keeps its own (--type)`);
+    return ANY_TYPE;
+  }
+  const traits =
+    numbers.traits |
+    (hasNonFinite ? Fact.NonFinite : 0) |
+    (numbers.traits & Trait.BareExponent ? Trait.Exponent : 0);
+  const verdict = numberType({ ...numbers, traits });
+  if (typeof verdict !== "string") return verdict;
+  notes.push(`Column ${quote(name)}: stays text, as ${verdict} (--type)`);
+  return TEXT_TYPE;
+}

@@ -1,0 +1,130 @@
+// The first step of an import. The file goes to disk, as types follow from all of it, and xlsx and Parquet are read from their ends.
+import { mkdir, rm } from "node:fs/promises";
+import { join } from "node:path";
+import { createGunzip } from "node:zlib";
+import { failure, systemCode, YtError } from "../../base/errors.js";
+import { KiB } from "../../base/limits.js";
+import { type FileFormat, formatByName } from "../../formats/file-names.js";
+import { checkOptionsFit, type ImportOptions } from "../../formats/file-options.js";
+import type { TaskContext } from "../threads/task-context.js";
+import { readAt } from "./file-window.js";
+import type { ImportSettings, Spooled } from "./plan.js";
+import { checkExpansion, through, writeScratch } from "./scratch-file.js";
+import { lineAt, makeUtf8, Utf8Check } from "./text-encoding.js";
+
+const HEAD_BYTES = 4 * KiB;
+const SIGNATURES: [string, FileFormat][] = [
+  ["PAR1\x15", "parquet"],
+  ["PK\x03\x04", "xlsx"],
+  ["ARROW1\0\0", "arrow"],
+  ["\xff\xff\xff\xff", "arrow"],
+];
+const REFUSED: [string, string][] = [
+  ["\xd0\xcf\x11\xe0", "an old .xls workbook, or one with a password; save it as .xlsx without one"],
+  ["\x28\xb5\x2f\xfd", "compressed by zstd; unpack it, or use gzip"],
+  ["\xfd7zXZ", "compressed by xz; unpack it, or use gzip"],
+  ["BZh91AY&SY", "compressed by bzip2; unpack it, or use gzip"],
+  ["%PDF-", "a PDF document"],
+];
+
+export function folderOf(id: string, { scratchFolder }: TaskContext): string {
+  return join(scratchFolder, "exchange", id);
+}
+
+export function removeFolder(id: string, context: TaskContext): Promise<void> {
+  return rm(folderOf(id, context), { recursive: true, force: true });
+}
+
+/** Ends quietly where gzip data is broken, and tells `onFault`, so that the line can be counted. */
+async function* unpacked(
+  input: AsyncIterable<Uint8Array>,
+  limit: number,
+  onFault: (error: Error) => void,
+): AsyncGenerator<Uint8Array> {
+  const rest = input[Symbol.asyncIterator]();
+  let head = Buffer.alloc(0);
+  for (let next = await rest.next(); !next.done; next = await rest.next()) {
+    head = Buffer.concat([head, next.value]);
+    if (head.length >= 2) break;
+  }
+  let packedBytes = head.length;
+  async function* packed(): AsyncGenerator<Uint8Array> {
+    yield head;
+    for await (const piece of { [Symbol.asyncIterator]: () => rest }) {
+      packedBytes += piece.length;
+      yield piece;
+    }
+  }
+  if (head[0] !== 0x1f || head[1] !== 0x8b) return yield* packed();
+  let size = 0;
+  try {
+    for await (const piece of through(packed(), createGunzip({ chunkSize: 128 * KiB }))) {
+      size += piece.length;
+      checkExpansion(packedBytes, size, limit);
+      yield piece;
+    }
+  } catch (error) {
+    if (!systemCode(error)?.startsWith("Z_")) throw error;
+    onFault(error as Error);
+  }
+}
+
+function textFormat(head: string, { delimiter, file_name }: ImportOptions): FileFormat {
+  const named = formatByName(file_name).format;
+  if (named !== undefined || delimiter !== undefined) return named ?? "csv";
+  if (/^\s*\{\s*["}]/.test(head)) return "jsonl";
+  if (/^\s*<(\?xml|!doctype|html)/i.test(head)) throw failure("it is XML or HTML, which cannot be imported");
+  return /^\s*\[\s*([{["\]\d-]|null|true|false)/.test(head) ? "json" : "csv";
+}
+
+export async function spool(
+  { id, settings }: { id: string; settings: ImportSettings },
+  context: TaskContext,
+): Promise<Spooled> {
+  const { options } = settings;
+  const file = join(folderOf(id, context), "upload");
+  await mkdir(folderOf(id, context), { recursive: true });
+  const check = new Utf8Check();
+  let fault: Error | undefined;
+  async function* checked(): AsyncGenerator<Uint8Array> {
+    for await (const piece of unpacked(
+      context.channel,
+      options.expansion_limit,
+      (error) => (fault = error),
+    )) {
+      check.add(piece);
+      yield piece;
+    }
+    check.finish();
+  }
+  const end = await writeScratch(file, checked(), context.signal);
+  if (fault) {
+    const line = await lineAt(file, end);
+    throw YtError.from(fault).at(`line ${line}: the gzip data is broken or cut short`, { line });
+  }
+  if (end === 0) throw failure("the file is empty");
+
+  const head = await readAt(file, 0, HEAD_BYTES);
+  const startsWith = ([signature]: [string, string]): boolean =>
+    head.toString("latin1", 0, signature.length) === signature;
+  const refusal = REFUSED.find(startsWith);
+  if (refusal) throw failure(`it is ${refusal[1]}`);
+  const signed = SIGNATURES.find(startsWith)?.[1];
+  const claimed = options.format ?? signed ?? formatByName(options.file_name).format;
+  const isBinary = SIGNATURES.some(([, format]) => format === claimed);
+  if (isBinary ? signed !== claimed : signed !== undefined)
+    throw failure(
+      `it does not begin as a file of the format ${claimed} does${signed ? `, but as ${signed}` : " (--format)"}`,
+    );
+
+  const spooled: Spooled = { file, start: 0, end, format: claimed ?? "csv", notes: [] };
+  if (!isBinary) {
+    await makeUtf8(spooled, head, check, options.encoding, context.signal);
+    spooled.format =
+      options.format ?? textFormat((await readAt(file, spooled.start, HEAD_BYTES)).toString(), options);
+  }
+  checkOptionsFit(options, spooled.format);
+  if (spooled.format !== "xlsx") return spooled;
+  const { spoolSheet } = await import("./xlsx/import.js");
+  return spoolSheet(spooled, settings, context.signal);
+}
