@@ -33,3 +33,12 @@ export function peakResidentMb(pid) {
 export function report(what, value, target, isMet) {
   console.log(`  ${what}: ${value} (target: ${target}; ${isMet ? "met" : "MISSED"})`);
 }
+
+/** BENCH_SCALE=0.1 runs the benchmarks that use this on a tenth of their data, for profiling. */
+export function scaled(count) {
+  return Math.ceil(count * Number(process.env.BENCH_SCALE ?? 1));
+}
+
+export function reportAtMost(what, ratio, most) {
+  report(what, ratio.toFixed(2), `at most ${most}`, ratio <= most);
+}

@@ -6,6 +6,8 @@ const TEMPLATE = Buffer.from(`{"key":"${"k".repeat(10)}","value":"${"v".repeat(9
 const RANDOM_PLACES = [...TEMPLATE.keys()].filter((at) => (at >= 8 && at < 18) || (at >= 29 && at < 119));
 const ROWS_PER_PIECE = 10_000;
 
+export const [LINE_BYTES, KEY_AT, KEY_BYTES] = [TEMPLATE.length, 8, 10];
+
 /** JSON lines, the same on every run. */
 export function* recordLines(rowCount) {
   const { word } = seededRandom(1);
