@@ -4,6 +4,7 @@ import { VERSION } from "../base/version.js";
 import { addBundleCommands } from "./bundle-commands.js";
 import { addCypressCommands } from "./cypress-commands.js";
 import { addDataCommands } from "./data-commands.js";
+import { addDynamicCommands } from "./dynamic-commands.js";
 import { addExchangeCommands } from "./exchange-commands.js";
 import { addOperationCommands } from "./operation-commands.js";
 import { addQueryCommands } from "./query-commands.js";
@@ -28,6 +29,7 @@ export async function main(argv: string[]): Promise<void> {
   addServerCommands(program.commandsGroup("Server:"));
   addCypressCommands(program);
   addDataCommands(program);
+  addDynamicCommands(program);
   addExchangeCommands(program);
   addQueryCommands(program);
   addOperationCommands(program);

@@ -1,6 +1,7 @@
 import { type ClientOptions, resolveConfig } from "./config.js";
 import { type CallOptions, Context, snakeCased } from "./context.js";
 import "./disposal.js";
+import { DynamicTables } from "./dynamic/tables.js";
 import { Driver } from "./http/driver.js";
 import { FileCache } from "./io/files.js";
 import { refuseWhileJobLoads } from "./jobs/phase.js";
@@ -11,6 +12,8 @@ import { Session, Transaction } from "./session.js";
 
 export class Client extends Session implements Disposable, AsyncDisposable {
   readonly fileCache: FileCache;
+  /** Dynamic tables, their queries and their transactions. */
+  readonly dynamic: DynamicTables;
   readonly #context: Context;
 
   constructor(options: ClientOptions) {
@@ -19,6 +22,7 @@ export class Client extends Session implements Disposable, AsyncDisposable {
     super(context);
     this.#context = context;
     this.fileCache = new FileCache(context);
+    this.dynamic = new DynamicTables(context);
   }
 
   /** A transaction that someone else started. It is pinged only if you ask, and disposal leaves it open. */

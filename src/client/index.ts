@@ -13,7 +13,16 @@ export type {
   MoveOptions,
   NodeType,
 } from "./cypress.js";
+export * from "./dynamic/index.js";
 export { ErrorCode, hasCode } from "./errors.js";
+export type { ExportOptions } from "./exchange/export.js";
+export type {
+  FileFormat,
+  ImportOptions,
+  ImportProgress,
+  ImportResult,
+  ImportSource,
+} from "./exchange/import.js";
 export type {
   ByteReader,
   CacheOptions,

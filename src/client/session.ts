@@ -3,6 +3,8 @@ import { Batcher, type BatchOptions } from "./batch.js";
 import { type CallOptions, type Context, snakeCased } from "./context.js";
 import { Cypress } from "./cypress.js";
 import "./disposal.js";
+import { type ExportOptions, exportBytes, exportTable } from "./exchange/export.js";
+import { type ImportOptions, type ImportResult, type ImportSource, importTable } from "./exchange/import.js";
 import { pause } from "./http/driver.js";
 import {
   type ByteReader,
@@ -200,6 +202,24 @@ export class Session extends Cypress {
     options: WriteOptions = {},
   ): Promise<void> {
     return writeRawTable(this.#context, path, format, content, options);
+  }
+
+  /**
+   * Makes a table of a CSV, TSV, JSON, Parquet, Arrow or Excel file, all or nothing. A string names a local file.
+   * @example const { schema, notes } = await client.importTable("//home/sales", "sales.csv");
+   */
+  importTable(path: PathLike, source: ImportSource, options?: ImportOptions): Promise<ImportResult> {
+    return importTable(this.#context, path, source, options);
+  }
+
+  /** Writes a table to a local file, whose name tells the format. The file appears whole or not at all. */
+  exportTable(path: PathLike, file: string | URL, options?: ExportOptions): Promise<void> {
+    return exportTable(this.#context, path, file, options);
+  }
+
+  /** As `exportTable`, but gives the file's bytes. */
+  exportBytes(path: PathLike, options?: ExportOptions): ByteReader {
+    return exportBytes(this.#context, path, options);
   }
 
   async schemaOf(path: PathLike, { signal }: CallOptions = {}): Promise<TableSchema> {

@@ -93,7 +93,8 @@ export class DecodedRows {
     for await (const piece of stream) {
       for (let at = 0; at < piece.length; at += stepBytes) {
         decoder.push(piece.subarray(at, at + stepBytes));
-        await this.flush();
+        do await this.flush();
+        while (decoder.resume());
       }
     }
     decoder.finish();

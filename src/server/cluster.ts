@@ -14,6 +14,7 @@ import { Scrubber } from "../cypress/scrubber.js";
 import type { WorkerConfig } from "../jobs/threads/task-context.js";
 import { WorkerPool } from "../jobs/threads/worker-pool.js";
 import { ChunkMerger } from "../merger/merger.js";
+import { limitQueryThreads } from "../query/ql/threads.js";
 import type { Config } from "./config.js";
 import type { DataFolder } from "./data-folder.js";
 import type { Holdings } from "./locations.js";
@@ -68,6 +69,7 @@ export async function openCluster(
     sandbox: sandboxOf(config),
   });
   const workers = overrides?.workers ?? new WorkerPool(config.threads, workerConfig);
+  limitQueryThreads(config.threads, config.memory / 2);
   const holdings = (): Holdings => ({ epoch: master.state.epoch, has: (id) => master.collector.isInUse(id) });
   master.state.afterLoad(() => verify(holdings()));
   const ledger = new Ledger(master);
