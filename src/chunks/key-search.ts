@@ -38,11 +38,10 @@ export class SortedRows {
     return [];
   }
 
-  /** How many rows lie before the place. */
+  /** How many rows lie before the place, whose prefix is no longer than the key. */
   async locate(place: KeyPosition): Promise<number> {
     const columns = this.key.slice(0, place.prefix.length);
-    // A key that is longer than the table's sorts after the rows that it extends.
-    const after = place.after || place.prefix.length + (place.endsInMin ? 1 : 0) > this.key.length;
+    const { after } = place;
     const bound = encodeKey(place.prefix, columns);
     const isPast = (key: Uint8Array): boolean => Buffer.compare(key, bound) >= (after ? 1 : 0);
     const keyIsPast = ({ chunk, tableIndex }: Slice, key: Yson[] | undefined): boolean =>

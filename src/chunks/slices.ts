@@ -4,6 +4,7 @@ import { firstIndexWhere, sum } from "../base/collections.js";
 import type { RowOrigin } from "../rows/layout.js";
 import type { TableSchema } from "../schema/table-schema.js";
 import type { ChunkRef } from "./chunk-ref.js";
+import type { TabletRead } from "./versioned/tablet-chunk.js";
 
 /** A table as its reader sees it. */
 export interface TableSource {
@@ -14,6 +15,8 @@ export interface TableSource {
   renames?: Map<ByteString, ByteString>;
   /** The columns to keep, by their new names; all if missing. */
   columns?: ByteString[];
+  /** Of a dynamic table that is an input by itself: what to read, in place of slices. */
+  tablets?: TabletRead[];
 }
 
 /** Rows `begin` to `end` of a chunk, or of one partition in it. `rowIndex` is where `begin` is in its table. */

@@ -47,6 +47,10 @@ export async function pumpInput(
   const readSample = (slices: Slice[]): Batches =>
     sampling ? sampleBatches(read(slices), sampling, names) : read(slices);
 
+  if (tables[0]?.tablets) {
+    const { readTablets } = await import("./dynamic/version-merge.js");
+    return send(readTablets(store, tables[0], tables[0].tablets, names), consumer);
+  }
   if (order.kind === "in_turn") return send(readSample(streams.flat()), consumer);
   if (order.kind === "sort") {
     const slices = streams.flat();

@@ -92,6 +92,11 @@ export class Conformer {
     this.types = new Uint8Array(this.accepted.length);
   }
 
+  /** Counts rows from 0 again. */
+  restart(): void {
+    this.rowIndex = this.dataWeight = 0;
+  }
+
   /** The run itself if it conforms already, which is usual; else a copy that is valid until the next call. */
   apply(run: RowRun): RowRun {
     const { rewritten, computer } = this;

@@ -39,6 +39,11 @@ export class RowBuilder {
     this.totalRows++;
   }
 
+  /** Counts rows from 0 again. Call it after `take`. */
+  restart(): void {
+    this.totalRows = this.takenRows = 0;
+  }
+
   /** Forgets the unfinished row, if there is one. */
   dropRow(): void {
     this.sink.length = this.rowStart;
