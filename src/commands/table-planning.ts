@@ -4,6 +4,8 @@ import { sum } from "../base/collections.js";
 import { failure } from "../base/errors.js";
 import type { ColumnStatistics } from "../chunks/column-statistics.js";
 import { RowSequence, rowsOf, type Slice } from "../chunks/slices.js";
+import { requireStatic } from "../cypress/dynamic/state.js";
+import { resolveTyped } from "../cypress/resolve.js";
 import { type ReadPath, readPathAttributes } from "../cypress/table-access.js";
 import { pathWith, type RichPath, richPath } from "../ypath/rich-path.js";
 import { mapOf, withAttributes, type Yson } from "../yson/node.js";
@@ -93,6 +95,14 @@ const partitionTables = defineCommand({
     const { data_weight_per_partition: weight, compressed_data_size_per_partition: size } = options;
     if (!weight && !size)
       throw failure('Give "data_weight_per_partition" or "compressed_data_size_per_partition"');
+    for (const { path } of paths) {
+      const table = resolveTyped(context.master, context.tx, path.path, "table");
+      requireStatic(
+        table,
+        path.path.text,
+        "it has no row indexes to be partitioned by, and get_table_pivot_keys gives its tablets",
+      );
+    }
     return withSlices(
       context,
       paths.map(({ path }) => path),

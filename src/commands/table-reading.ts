@@ -1,44 +1,75 @@
-import type { ByteString } from "../base/bytes.js";
-import type { Slice, TableSource } from "../chunks/slices.js";
+import { sum } from "../base/collections.js";
+import type { SlicedTable } from "../bundles/dynamic-tables.js";
+import { rowsOf } from "../chunks/slices.js";
+import { piecesOf, readsOf } from "../chunks/versioned/selection.js";
 import { resolveTyped } from "../cypress/resolve.js";
-import { type ReadPath, viewTable } from "../cypress/table-access.js";
+import { type ReadPath, type TableView, viewTable } from "../cypress/table-access.js";
 import type { JobInput } from "../jobs/job.js";
 import type { Context } from "./command.js";
 
-export interface SlicedTable {
-  source: TableSource;
-  slices: Slice[];
-  omittedColumns: ByteString[];
+export type { SlicedTable };
+
+export interface TableInput {
+  input: JobInput;
+  /** Missing if there are no rows, or they have no indexes. */
+  firstRow?: number;
+  /** Of a dynamic table, at most this many. */
+  rowCount: number;
 }
 
 /** Finds the rows that paths select, all at one moment, and keeps their chunks until `use` is done. */
 export function withSlices<T>(
-  { master, workers, tx, user }: Context,
+  context: Context,
   paths: readonly ReadPath[],
   signal: AbortSignal,
   use: (tables: SlicedTable[]) => Promise<T>,
   omitsInaccessible = false,
 ): Promise<T> {
-  const views = paths.map((path) =>
-    viewTable(master, { tx, user }, resolveTyped(master, tx, path.path, "table"), path, omitsInaccessible),
-  );
-  return master.collector.holding(
-    views.flatMap(({ selection }) => selection.chunks),
-    async () => {
-      await master.state.durable();
-      const tables: SlicedTable[] = [];
-      for (const { selection, source, omittedColumns } of views) {
-        tables.push({
-          source,
-          omittedColumns,
-          slices: await workers.call("sliceTable", { table: selection, tableIndex: 0 }, { signal }),
-        });
-      }
-      return use(tables);
-    },
-  );
+  return context.dynamicTables.withSlices(context, paths, signal, use, omitsInaccessible);
 }
 
 export function inputOf({ source, slices }: SlicedTable): JobInput {
   return { tables: [source], streams: [slices], order: { kind: "in_turn" } };
+}
+
+export function viewOfPath(
+  { master, tx, user }: Context,
+  path: ReadPath,
+  omitsInaccessible = false,
+): TableView {
+  return viewTable(
+    master,
+    { tx, user },
+    resolveTyped(master, tx, path.path, "table"),
+    path,
+    omitsInaccessible,
+  );
+}
+
+/** For one pass over the rows of a view. Unlike `withSlices`, it makes no copy of a dynamic table. */
+export async function withInput<T>(
+  { dynamicTables: { snapshots } }: Context,
+  view: TableView,
+  signal: AbortSignal,
+  use: (table: TableInput) => Promise<T>,
+): Promise<T> {
+  const { selection, source } = view;
+  if (!selection.dynamic) {
+    return snapshots.withSlices([view], signal, ([table]) =>
+      use({ input: inputOf(table), firstRow: table.slices[0]?.rowIndex, rowCount: rowsOf(table.slices) }),
+    );
+  }
+  snapshots.fix(selection);
+  const release = snapshots.pin(selection);
+  try {
+    const pieces = piecesOf(selection);
+    return await snapshots.hold(selection, signal, (stored) => {
+      const tablets = readsOf(selection, stored, pieces).flat();
+      const rowCount = sum(new Set(tablets.flatMap(({ chunks }) => chunks)), (chunk) => chunk.rowCount);
+      const input: JobInput = { tables: [{ ...source, tablets }], streams: [], order: { kind: "in_turn" } };
+      return use({ input, firstRow: tablets[0]?.firstRow, rowCount });
+    });
+  } finally {
+    release();
+  }
 }

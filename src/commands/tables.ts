@@ -1,6 +1,5 @@
 import { randomInt } from "node:crypto";
 import { failure } from "../base/errors.js";
-import { rowsOf } from "../chunks/slices.js";
 import { readPathAttributes } from "../cypress/table-access.js";
 import { alterTable } from "../cypress/table-alter.js";
 import {
@@ -17,6 +16,7 @@ import { pathWith, ypath } from "../ypath/rich-path.js";
 import { mapOf } from "../yson/node.js";
 import {
   bigInteger,
+  boolean,
   double,
   flag,
   hint,
@@ -31,7 +31,7 @@ import {
 } from "../yson/shape.js";
 import { defineCommand } from "./command.js";
 import { tablePlanningCommands } from "./table-planning.js";
-import { inputOf, withSlices } from "./table-reading.js";
+import { viewOfPath, withInput } from "./table-reading.js";
 import { upload } from "./upload.js";
 
 const fraction = mapped(double, (value) => {
@@ -104,28 +104,22 @@ export const tableCommands = [
     async run(params, context, transfer) {
       const { path, control_attributes: control, start_row_index_only, table_reader } = params;
       const { signal, outputFormat, write } = transfer;
-      await withSlices(
-        context,
-        [path],
-        signal,
-        async ([table]) => {
-          const { slices } = table;
-          transfer.setResponseParameters(
-            mapOf({
-              start_row_index: slices.length > 0 ? BigInt(slices[0].rowIndex) : undefined,
-              approximate_row_count: BigInt(rowsOf(slices)),
-              omitted_inaccessible_columns: table.omittedColumns,
-            }),
-          );
-          if (start_row_index_only) return;
-          await context.workers.call(
-            "readTable",
-            { input: inputOf(table), format: outputFormat.node, control, sampling: samplingOf(table_reader) },
-            { output: write, signal },
-          );
-        },
-        params.omit_inaccessible_columns,
-      );
+      const view = viewOfPath(context, path, params.omit_inaccessible_columns);
+      await withInput(context, view, signal, async ({ input, firstRow, rowCount }) => {
+        transfer.setResponseParameters(
+          mapOf({
+            start_row_index: firstRow === undefined ? undefined : BigInt(firstRow),
+            approximate_row_count: BigInt(rowCount),
+            omitted_inaccessible_columns: view.omittedColumns,
+          }),
+        );
+        if (start_row_index_only) return;
+        await context.workers.call(
+          "readTable",
+          { input, format: outputFormat.node, control, sampling: samplingOf(table_reader) },
+          { output: write, signal },
+        );
+      });
       return undefined;
     },
   }),
@@ -152,8 +146,8 @@ export const tableCommands = [
         firstPartIndex: params.start_part_index,
         offset: params.offset,
       };
-      await withSlices(context, [params.path], signal, ([table]) =>
-        context.workers.call("readBlobTable", { input: inputOf(table), options }, { output: write, signal }),
+      await withInput(context, viewOfPath(context, params.path), signal, ({ input }) =>
+        context.workers.call("readBlobTable", { input, options }, { output: write, signal }),
       );
       return undefined;
     },
@@ -166,7 +160,7 @@ export const tableCommands = [
     params: {
       path: ypath,
       schema: optional(tableSchema),
-      dynamic: refused(),
+      dynamic: optional(boolean),
       schema_id: refused(),
       constrained_schema: refused(),
       constraints: refused(),
@@ -176,8 +170,8 @@ export const tableCommands = [
       clip_timestamp: refused(),
     },
     noResult: true,
-    run({ path, schema }, context) {
-      alterTable(context.master, context, path, schema);
+    run({ path, schema, dynamic }, context) {
+      alterTable(context.master, context, path, { schema, dynamic });
       return undefined;
     },
   }),

@@ -2,6 +2,7 @@ import type { ByteString } from "../base/bytes.js";
 import type { Guid } from "../base/guid.js";
 import type { SchemaMode, TableSchema } from "../schema/table-schema.js";
 import type { Yson } from "../yson/node.js";
+import type { DynamicState } from "./dynamic/state.js";
 
 /** The content of a table or a file. */
 export interface ChunkData {
@@ -10,6 +11,8 @@ export interface ChunkData {
   /** Of a table. */
   schema?: TableSchema;
   schemaMode?: SchemaMode;
+  /** Of a dynamic table, whose `lists` are those of its tablets. */
+  dynamic?: DynamicState;
   /** Of a file that was written with `compute_md5` throughout. */
   md5?: string;
 }

@@ -79,6 +79,21 @@ export class Records<T> {
   }
 }
 
+/** A record whose bytes are only in the store once they are committed. Memory keeps a summary of them. */
+export class Bulky<S> {
+  constructor(
+    readonly summary: S,
+    private bytes?: Uint8Array,
+  ) {}
+
+  /** For the state machine alone. */
+  release(): Uint8Array | undefined {
+    const { bytes } = this;
+    this.bytes = undefined;
+    return bytes;
+  }
+}
+
 /**
  * All of the master's state, in memory. A mutation runs synchronously, whole or not at all. What it
  * changed is committed with the mutations around it; await `durable` before showing anyone any state.
@@ -89,6 +104,7 @@ export class StateMachine {
   /** Counts mutations. */
   revision = 0;
   private readonly kinds: Records<unknown>[] = [];
+  private readonly summarizers = new Map<Records<unknown>, (key: string, bytes: Uint8Array) => unknown>();
   private readonly verifiers: (() => Promise<void>)[] = [];
   private readonly starters: (() => void)[] = [];
   private readonly finishers: (() => void)[] = [];
@@ -117,6 +133,19 @@ export class StateMachine {
     });
     this.kinds.push(records as Records<unknown>);
     return records;
+  }
+
+  /** As `define`. `summarize` is given the stored bytes of each record at a load. */
+  defineBulky<S>(name: string, summarize: (key: string, bytes: Uint8Array) => S): Records<Bulky<S>> {
+    const records = this.define<Bulky<S>>(name);
+    this.summarizers.set(records as Records<unknown>, summarize);
+    return records;
+  }
+
+  /** Copies of the stored bytes under a prefix, in key order, with all mutations so far. */
+  async readStored(prefix: string): Promise<[string, Uint8Array][]> {
+    await this.durable();
+    return this.copyStored([prefix]);
   }
 
   /** Runs at the end of `load`, before anything is changed or collected, and may refuse the start. */
@@ -156,13 +185,26 @@ export class StateMachine {
     return this.readOnlyRule !== undefined;
   }
 
-  /** Every record as of now, by its key in the store. Values never change, so the result stays true. */
+  /** Every record but the bulky as of now, by its key in the store. Values never change, so the result stays true. */
   snapshot(): [string, unknown][] {
     const all: [string, unknown][] = [[HEADER_KEY, this.header()]];
-    for (const records of this.kinds) {
+    for (const records of this.kinds.filter((each) => !this.summarizers.has(each))) {
       for (const [key, value] of records.entries()) all.push([records.prefix + key, value]);
     }
     return all;
+  }
+
+  /** The stored bytes of every bulky record as of now. Later commits wait until they have been read. */
+  snapshotBulky(): Promise<[string, Uint8Array][]> {
+    const prefixes = [...this.summarizers.keys()].flatMap(({ prefix, size }) => (size > 0 ? [prefix] : []));
+    if (prefixes.length === 0) return Promise.resolve([]);
+    this.seal(this.dirty);
+    const committed = this.lastCommit;
+    const copies = committed.then(() => this.copyStored(prefixes));
+    // A failed read is the caller's alone, and a failed commit everyone's.
+    this.lastCommit = Promise.allSettled([copies]).then(() => committed);
+    this.lastCommit.catch(() => {});
+    return copies;
   }
 
   /** Returns whether the store was empty. */
@@ -178,8 +220,10 @@ export class StateMachine {
     this.revision = header?.revision ?? 0;
     this.loadedCounts = header?.counts ?? this.loadedCounts;
     for (const records of this.kinds) {
-      await this.store.scan(records.prefix, (key, value) => {
-        records.restore(key.slice(records.prefix.length), decodePlain(value));
+      const summarize = this.summarizers.get(records);
+      await this.store.scan(records.prefix, (name, value) => {
+        const key = name.slice(records.prefix.length);
+        records.restore(key, summarize ? new Bulky(summarize(key, value)) : decodePlain(value));
       });
       const expected = this.loadedCounts.get(records.prefix) ?? 0;
       if (records.size !== expected) {
@@ -252,19 +296,35 @@ export class StateMachine {
   private markDirty(key: string, value: unknown): void {
     if (this.isReadOnly) return;
     if (this.dirty.size === 0) {
-      this.lastCommit = this.lastCommit.then(() => this.commit());
+      const { dirty } = this;
+      this.lastCommit = this.lastCommit.then(() => this.commit(dirty));
       this.lastCommit.catch(() => {});
     }
     this.dirty.set(key, value);
   }
 
-  private async commit(): Promise<void> {
-    const { dirty } = this;
+  private async copyStored(prefixes: string[]): Promise<[string, Uint8Array][]> {
+    const copies: [string, Uint8Array][] = [];
+    for (const prefix of prefixes)
+      await this.store.scan(prefix, (key, value) => copies.push([key, new Uint8Array(value)]));
+    return copies;
+  }
+
+  /** Later mutations go into the next commit. */
+  private seal(dirty: Map<string, unknown>): void {
+    if (dirty !== this.dirty) return;
     this.dirty = new Map();
     dirty.set(HEADER_KEY, this.header());
+  }
+
+  private async commit(dirty: Map<string, unknown>): Promise<void> {
+    this.seal(dirty);
     try {
       const batch: Batch = new Map();
-      for (const [key, value] of dirty) batch.set(key, value === undefined ? undefined : encodePlain(value));
+      for (const [key, value] of dirty) {
+        if (value instanceof Bulky) batch.set(key, value.release());
+        else batch.set(key, value === undefined ? undefined : encodePlain(value));
+      }
       await this.store.commit(batch);
     } catch (thrown) {
       const cause = YtError.from(thrown);

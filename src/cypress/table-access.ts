@@ -1,15 +1,26 @@
 // What a rich path means for a reader of a table: clients and operations alike.
 import { type ByteString, quote, toText } from "../base/bytes.js";
-import { Code, YtError } from "../base/errors.js";
+import { Code, failure, YtError } from "../base/errors.js";
 import type { TableSource } from "../chunks/slices.js";
 import type { TableSelection } from "../chunks/table-ranges.js";
+import { LATEST, tickOfTimestamp } from "../rows/ticks.js";
 import { compileComputedColumns } from "../schema/computed-columns.js";
-import type { Column, SchemaMode, TableSchema } from "../schema/table-schema.js";
+import { type Column, keyColumnsOf, type SchemaMode, type TableSchema } from "../schema/table-schema.js";
 import { checkName, reservedName } from "../schema/validation.js";
 import { rangesOf, tableRangeAttributes } from "../ypath/ranges.js";
 import type { PathWith } from "../ypath/rich-path.js";
-import { dictionaryOf, listOf, mapped, optional, refused, string } from "../yson/shape.js";
+import {
+  bigInteger,
+  dictionaryOf,
+  listOf,
+  mapped,
+  mismatch,
+  optional,
+  refused,
+  string,
+} from "../yson/shape.js";
 import type { Actor } from "./creating.js";
+import { selectDynamic } from "./dynamic/state.js";
 import type { Master } from "./master.js";
 import type { Node } from "./node.js";
 import { dataOf, schemaOf } from "./system-attributes.js";
@@ -21,13 +32,19 @@ const newColumnName = mapped(string, (name) => {
   return name;
 });
 
+/** As a tick. Those that stand for "the last committed" are `LATEST`. */
+export const timestamp = mapped(bigInteger, (value) => {
+  if (value <= 0n) throw mismatch("a timestamp", value);
+  return tickOfTimestamp(value);
+});
+
 export const readPathAttributes = {
   ...tableRangeAttributes,
   columns: optional(mapped(listOf(string), (names) => [...new Set(names)])),
   rename_columns: optional(dictionaryOf(newColumnName)),
   cluster: refused(),
   input_query: refused(),
-  timestamp: refused(),
+  timestamp: optional(timestamp),
   retention_timestamp: refused(),
   versioned_read_options: refused(),
 };
@@ -82,7 +99,22 @@ function permitted(
   const visibleName = (name: ByteString): ByteString => rich.rename_columns?.get(name) ?? name;
   const stored = schemaOf(table).columns.map(({ name }) => name);
   const asked = rich.columns && new Set(rich.columns);
-  const wanted = asked && stored.filter((name) => asked.has(visibleName(name)));
+  // An open schema does not list every column that rows have.
+  const known = asked && new Set([...stored, ...(rich.rename_columns?.keys() ?? []), ...asked]);
+  const wanted = asked && known && [...known].filter((name) => asked.has(visibleName(name)));
+  // Key limits tell the values of the columns that they compare.
+  const limitLength = rangesOf(rich).reduce(
+    (most, { lower, upper }) => Math.max(most, lower.key?.prefix.length ?? 0, upper.key?.prefix.length ?? 0),
+    0,
+  );
+  if (limitLength > 0) {
+    const compared = keyColumnsOf(schemaOf(table)).slice(0, limitLength);
+    master.access.requireColumns(
+      actor,
+      table,
+      compared.map(({ name }) => name),
+    );
+  }
   const omitted = master.access.requireColumns(actor, table, wanted, omits);
   if (omitted.length === 0) return [rich, omitted];
   const hidden = new Set(omitted.map(visibleName));
@@ -103,9 +135,16 @@ export function viewTable(
   const [rich, omittedColumns] = permitted(master, actor, table, asked, omitsInaccessible);
   const path = rich.path.text;
   const schema = schemaOf(table);
+  const dynamic = selectDynamic(master, actor.tx, table, rich.timestamp);
+  if (!dynamic && (rich.timestamp ?? LATEST) !== LATEST) {
+    throw failure(`${toText(path)} is a static table, and cannot be read at a "timestamp"`, {
+      path: toText(path),
+    });
+  }
+  const chunks = dynamic ? [] : chunkLists.chunks(dataOf(table).lists);
   return {
     omittedColumns,
-    selection: { path, schema, chunks: chunkLists.chunks(dataOf(table).lists), ranges: rangesOf(rich) },
+    selection: { path, schema, chunks, ranges: rangesOf(rich), dynamic },
     source: {
       path,
       schema: visibleSchema(schema, rich),

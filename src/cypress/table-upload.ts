@@ -30,6 +30,7 @@ import {
 import type { PathWith } from "../ypath/rich-path.js";
 import { flag, hint, integer, optional, refused, section, type ValueOf, withDefault } from "../yson/shape.js";
 import { ysonText } from "../yson/tree.js";
+import { requireStatic } from "./dynamic/state.js";
 import { EXCLUSIVE } from "./locks.js";
 import type { Master } from "./master.js";
 import { resolveTyped } from "./resolve.js";
@@ -105,6 +106,7 @@ function schemaAfter(
 export function beginTableUpload(master: Master, tx: Transaction, rich: WritePath): TableUpload {
   const table = resolveTyped(master, tx, rich.path, "table");
   master.access.require({ tx, user: tx.owner }, "write", table);
+  requireStatic(table, rich.path.text, "write to it with insert_rows");
   const { lists, schemaMode } = dataOf(table);
   const schema = schemaAfter(rich, schemaOf(table), schemaMode === "strong", lists.length > 0);
   const shared = rich.append && keyColumnsOf(schema).length + keyColumnsOf(schemaOf(table)).length === 0;

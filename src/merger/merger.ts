@@ -36,7 +36,9 @@ interface Progress {
 }
 
 function modeOf(node: Node | undefined): MergeMode | undefined {
-  const mode = node?.type === "table" && node.attached ? node.attributes.get("chunk_merger_mode") : undefined;
+  // The chunks of a dynamic table are its tablets' to compact.
+  const isStatic = node?.type === "table" && !node.content.data?.dynamic;
+  const mode = isStatic && node.attached ? node.attributes.get("chunk_merger_mode") : undefined;
   return mode === "none" ? undefined : (mode as MergeMode | undefined);
 }
 

@@ -19,7 +19,7 @@ export function replaceChunks(
 ): boolean {
   const { chunkLists, versions } = master;
   const table = versions.nodes.get(id);
-  if (!table) return false;
+  if (!table || dataOf(table).dynamic) return false;
   const data = dataOf(table);
   const tail = chunkLists.chunksFrom(data.lists, at);
   if (!isDeepStrictEqual(schemaOf(table), request.schema)) return false;

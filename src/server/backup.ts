@@ -12,16 +12,18 @@ export function writeBackup(
   send: (bytes: Uint8Array) => Promise<void>,
 ): Promise<void> {
   const records = master.state.snapshot();
+  const changelogs = master.state.snapshotBulky();
   const { chunks } = accounts.ledger.total;
   return master.collector.holdingAll(async (held) => {
     // An erasure chunk that the ledger lacks is in no table, and only a reader still has it.
     const erasures = new Map(held.map((id) => [id, chunks.get(id)?.ref.erasure]));
     const ids = held.filter((id) => !isErasureChunk(id) || erasures.get(id));
-    await master.state.durable();
+    const [bulky] = await Promise.all([changelogs, master.state.durable()]);
     const archive = new ArchiveWriter(send);
-    for (const [key, value] of records) {
-      await archive.write(FrameKind.Record, Buffer.concat([Buffer.from(`${key}\0`), encodePlain(value)]));
-    }
+    const writeRecord = (key: string, bytes: Uint8Array): Promise<void> =>
+      archive.write(FrameKind.Record, Buffer.concat([Buffer.from(`${key}\0`), bytes]));
+    for (const [key, value] of records) await writeRecord(key, encodePlain(value));
+    for (const [key, bytes] of bulky.splice(0)) await writeRecord(key, bytes);
     for (const id of ids) {
       await archive.write(FrameKind.Chunk, Buffer.from([id, erasures.get(id) ?? []].flat().join(" ")));
       try {

@@ -2,12 +2,13 @@ import { getOrAdd } from "../../base/collections.js";
 import type { Guid } from "../../base/guid.js";
 import type { Charge, ChunkRef } from "../../chunks/chunk-ref.js";
 import type { ChunkId } from "../../chunks/chunk-store.js";
+import { type TabletUsage, tabletUsageOf } from "../dynamic/state.js";
 import type { Master } from "../master.js";
 import type { Node } from "../node.js";
 import type { Records } from "../state-machine.js";
 import { chargeOf } from "../storage-attributes.js";
 import { listsOf } from "../versions.js";
-import { NODE_COUNT } from "./resources.js";
+import { NODE_COUNT, STATIC_MEMORY, TABLET_COUNT } from "./resources.js";
 import { Tally, type Terms } from "./tally.js";
 
 /** What one version of a node is charged for. */
@@ -17,6 +18,7 @@ interface Entry {
   /** Only the stored version counts as a node. */
   isNode: boolean;
   isCommitted: boolean;
+  tablets?: TabletUsage;
 }
 
 /** One kind of version: its entries by record key, and the keys whose entries are out of date. */
@@ -51,6 +53,7 @@ export class Ledger {
         ...this.uncommitted(node, node.content.data?.lists),
         isNode: true,
         isCommitted: node.attached,
+        tablets: tabletUsageOf(chunkLists, node),
       }),
     );
     this.follow(
@@ -83,6 +86,11 @@ export class Ledger {
   get committed(): Tally {
     this.catchUp();
     return this.committedOnly;
+  }
+
+  /** What the present mutation has added so far passes every limit: for data that has been accepted already. */
+  excuseGrowth(): void {
+    this.total.growth.clear();
   }
 
   /** For each chunk that gains or loses an owner. The listener must not ask the ledger anything. */
@@ -135,10 +143,13 @@ export class Ledger {
     for (const entry of outdated) this.enter(entry, -1);
   }
 
-  private enter({ terms, lists, isNode, isCommitted }: Entry, step: 1 | -1): void {
+  private enter({ terms, lists, isNode, isCommitted, tablets }: Entry, step: 1 | -1): void {
     for (const tally of isCommitted ? [this.everything, this.committedOnly] : [this.everything]) {
       if (isNode) tally.add(terms.account, NODE_COUNT, step);
       if (lists.length > 0) tally.countLists(terms, lists, step);
+      if (!tablets) continue;
+      tally.add(terms.account, TABLET_COUNT, step * tablets.tabletCount);
+      tally.add(terms.account, STATIC_MEMORY, step * tablets.staticMemory);
     }
   }
 

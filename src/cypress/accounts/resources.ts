@@ -10,12 +10,12 @@ export type Resources = Map<string, number>;
 export const NODE_COUNT = "node_count";
 export const CHUNK_COUNT = "chunk_count";
 export const DISK_SPACE = "disk_space";
+export const TABLET_COUNT = "tablet_count";
+export const STATIC_MEMORY = "tablet_static_memory";
 const PER_MEDIUM = "disk_space_per_medium";
-/** Nothing here uses these, so their usage is 0. */
-const UNUSED = ["tablet_count", "tablet_static_memory"];
 /** Kept as it is given, and not enforced. */
 const MASTER_MEMORY = "master_memory";
-const PLAIN = [NODE_COUNT, CHUNK_COUNT, DISK_SPACE, ...UNUSED];
+const PLAIN = [NODE_COUNT, CHUNK_COUNT, DISK_SPACE, TABLET_COUNT, STATIC_MEMORY];
 
 /** How a limit that was never set reads. */
 export const UNLIMITED = Number.MAX_SAFE_INTEGER;

@@ -2,6 +2,7 @@
 import { posix } from "node:path";
 import { type ByteString, quote, toText } from "../../base/bytes.js";
 import { failure } from "../../base/errors.js";
+import { requireStatic } from "../../cypress/dynamic/state.js";
 import { dataOf } from "../../cypress/system-attributes.js";
 import { viewTable } from "../../cypress/table-access.js";
 import type { Descriptors, JobFile, JobInput } from "../../jobs/job.js";
@@ -41,6 +42,7 @@ function lockFile(context: PrepareContext, rich: FilePath, copiesAll: boolean): 
   }
   if (!rich.format)
     throw failure(`${toText(path)} is a table, so its path needs the attribute "format" to be a job's file`);
+  requireStatic(node, path, "merge it into a static one to make it a job's file");
   const { selection, source } = viewTable(master, { tx, user: tx.owner }, node, rich);
   return { ...file, content: { table: selection, source, format: rich.format.node } };
 }
