@@ -12,7 +12,7 @@ import { parseQueryString } from "./query-string.js";
 /** A tree takes up to 200 bytes of memory for a value that takes 3 on the wire. */
 export const REQUEST_VALUES_MAX = 2 ** 21;
 
-const SECRET_NAMES = ["secure_vault", "password"];
+const QUOTED_SYNTAX = /^"(\W|\$\$|\$value|\$type)"$/;
 
 export const JSON_FORMAT = new Format("json");
 const TEXT_YSON = new Format(parseYson("<format=text>yson"));
@@ -52,25 +52,17 @@ function inHeader<T>(name: string, read: () => T): T {
   }
 }
 
-/** An error shows the bytes at which it arose. Near a secret it only says where that was, and what was expected. */
-function keepingSecrets<T>(bytes: Buffer, read: () => T): T {
-  try {
-    return read();
-  } catch (thrown) {
-    if (!SECRET_NAMES.some((name) => bytes.includes(name))) throw thrown;
-    const { code, message } = YtError.from(thrown);
-    const harmless = /^Malformed \w+ at byte \d+(: expected .{1,40}?(?=, found ))?|^expected a map/.exec(
-      message,
-    );
-    throw new YtError(
-      code,
-      `${harmless?.[0] ?? "Malformed value"}; the text holds a secret, and is not shown`,
-    );
-  }
-}
-
+/** Any bytes of the parameters may be a password or a part of a secure vault, so an error only says where it arose. */
 function parseParameters(format: Format, bytes: Buffer): YsonMap {
-  return keepingSecrets(bytes, () => map.read(format.parseValue(bytes, REQUEST_VALUES_MAX)));
+  try {
+    return map.read(format.parseValue(bytes, REQUEST_VALUES_MAX));
+  } catch (thrown) {
+    const { code, message, attributes } = YtError.from(thrown);
+    const withoutInput = message
+      .replace(/, found ".*|(?<=, got \w+) .*/s, "")
+      .replace(/"(?:[^"\\]|\\.)*"/g, (quoted) => (QUOTED_SYNTAX.test(quoted) ? quoted : '"..."'));
+    throw new YtError(code, withoutInput, attributes);
+  }
 }
 
 export class RequestHeaders {

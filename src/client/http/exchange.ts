@@ -42,6 +42,12 @@ function errorIn(fields: NodeJS.Dict<string | string[]>): YtError | undefined {
 function transportError(url: string, cause: unknown): YtError {
   if (cause instanceof YtError) return cause;
   const reason = systemCode(cause) ?? YtError.from(cause).message;
+  // Trying again would not help.
+  if (/CERT|^UNABLE_TO_VERIFY/.test(reason))
+    return failure(
+      `The certificate of ${new URL(url).host} is refused (${reason}); NODE_EXTRA_CA_CERTS names a file of more authorities to trust`,
+    );
+  if (reason === "EPROTO") return failure(`${new URL(url).host} does not speak TLS as expected; try http://`);
   const error = new YtError(
     ErrorCode.TransportError,
     `The connection to ${new URL(url).host} failed: ${reason}`,
@@ -64,6 +70,11 @@ export class Reply {
   get parameters(): YsonMap {
     const text = this.response.headers["x-yt-response-parameters"];
     return typeof text === "string" ? (parse(Buffer.from(text, "latin1")) as YsonMap) : {};
+  }
+
+  /** Those that it sets, as a Cookie header. */
+  get cookies(): string {
+    return (this.response.headers["set-cookie"] ?? []).map((line) => line.split(";")[0]).join("; ");
   }
 
   /** The body. It throws after the last piece if the server ran into an error on the way. */
@@ -170,7 +181,9 @@ export class Connections {
     if (!error && status < 300) return reply;
     const body = (await reply.bytes().catch(() => "")).toString().slice(0, 200).trim();
     const summary = `${new URL(request.url).host} answered with HTTP status ${status}`;
-    if (status === 429) throw new YtError(ErrorCode.RateLimitExceeded, summary, {}, error && [error]);
+    // Unlike a limit on the rate, a lock after wrong passwords is not worth waiting for.
+    if (status === 429 && error?.attributes.retry_after === undefined)
+      throw new YtError(ErrorCode.RateLimitExceeded, summary, {}, error && [error]);
     if (status >= 500 && status !== 501)
       throw new YtError(ErrorCode.Unavailable, summary, {}, error && [error]);
     throw error ?? failure(body ? `${summary}: ${body}` : summary);

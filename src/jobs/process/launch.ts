@@ -6,7 +6,7 @@
 // /dev/fd duplicates descriptors, and socket pairs do.
 import type { ChildProcess } from "node:child_process";
 import { once } from "node:events";
-import { closeSync, constants, openSync, readSync } from "node:fs";
+import { closeSync, constants, existsSync, openSync, readSync } from "node:fs";
 import { Socket } from "node:net";
 import { constants as system } from "node:os";
 import { failure, systemCode } from "../../base/errors.js";
@@ -59,7 +59,7 @@ let shell: string | undefined;
 
 /** Looked for on the server's search path, since the job's may be anything. */
 function findShell(): string {
-  shell ??= findProgram("bash");
+  shell ??= findProgram("bash") ?? ["/bin/bash"].find(existsSync);
   if (!shell) throw failure("Jobs need bash, and the server has none on its search path");
   return shell;
 }

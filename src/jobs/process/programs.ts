@@ -10,5 +10,5 @@ export const SEARCH_PATH = [
 export const PROGRAM_FOLDERS = SEARCH_PATH.split(delimiter).filter((folder) => isAbsolute(folder));
 
 export function findProgram(name: string): string | undefined {
-  return [...PROGRAM_FOLDERS, "/bin"].map((folder) => join(folder, name)).find(existsSync);
+  return PROGRAM_FOLDERS.map((folder) => join(folder, name)).find(existsSync);
 }

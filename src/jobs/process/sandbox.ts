@@ -36,7 +36,7 @@ function refusal(reason: string): Error {
 
 /** What bubblewrap says, if it cannot run a program with these options. */
 async function complaintAbout(program: string, options: string[]): Promise<string | undefined> {
-  const args = [...options, ...SEALING, findProgram("bash") ?? "bash", "-c", ":"];
+  const args = [...options, ...SEALING, "/bin/sh", "-c", ":"];
   const child = spawnClean(program, args, { env: {}, stdio: ["ignore", "ignore", "pipe"] });
   const [said, [code]] = await Promise.all([text(child.stderr as Readable), once(child, "exit")]);
   return code === 0 ? undefined : said.trim();
