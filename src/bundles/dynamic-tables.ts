@@ -56,6 +56,7 @@ export class DynamicTables {
     this.reads = new Reads(keeper);
     this.snapshots = new Snapshots(keeper, workers);
     this.facts = new TabletFacts(keeper, fleet);
+    master.liveTables = this.snapshots;
     registerTableAttributes(keeper, fleet, this.facts);
     const tabletsOf = (cell: Guid) => [...keeper.byCell.of(cell).values()];
     fleet.serve({

@@ -70,6 +70,11 @@ export async function sliceTable(
     if ((lower.offset ?? upper.offset) !== undefined) {
       throw failure(`${toText(path)} is a table, and "offset" limits are for files`);
     }
+    if ((lower.tabletIndex ?? upper.tabletIndex) !== undefined) {
+      throw failure(
+        `${toText(path)} is a static table, and "tablet_index" limits are for ordered dynamic ones`,
+      );
+    }
     const from = Math.max(lower.rowIndex ?? 0, chunkStart(lower.chunkIndex ?? 0), await locate(lower.key, 0));
     const lastChunkEnd = chunkStart(upper.chunkIndex ?? table.chunks.length);
     const to = Math.min(upper.rowIndex ?? rowCount, lastChunkEnd, await locate(upper.key, rowCount));

@@ -6,6 +6,7 @@ import { addCypressCommands } from "./cypress-commands.js";
 import { addDataCommands } from "./data-commands.js";
 import { addDynamicCommands } from "./dynamic-commands.js";
 import { addExchangeCommands } from "./exchange-commands.js";
+import { addLoginCommand } from "./login-command.js";
 import { addOperationCommands } from "./operation-commands.js";
 import { addQueryCommands } from "./query-commands.js";
 import { addRunCommand } from "./run-command.js";
@@ -27,6 +28,7 @@ export async function main(argv: string[]): Promise<void> {
     .showHelpAfterError("(--help lists the arguments and options)")
     .addHelpText("after", FOOTER);
   addServerCommands(program.commandsGroup("Server:"));
+  addLoginCommand(program);
   addCypressCommands(program);
   addDataCommands(program);
   addDynamicCommands(program);

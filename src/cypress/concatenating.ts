@@ -10,6 +10,7 @@ import { hasNamedMembers } from "../schema/types.js";
 import type { YPath } from "../ypath/path.js";
 import { mapOf } from "../yson/node.js";
 import type { Actor } from "./creating.js";
+import { requireStatic } from "./dynamic/state.js";
 import type { Master } from "./master.js";
 import type { Node } from "./node.js";
 import { resolveNode, resolveTyped } from "./resolve.js";
@@ -114,6 +115,7 @@ export function concatenate(
   const sources = from.map((path) => ({ path, node: resolveTyped(master, actor.tx, path, type) }));
   master.access.require(actor, "write", destination);
   for (const { node } of sources) master.access.require(actor, "full_read", node);
+  for (const { node, path } of sources) requireStatic(node, path.text, "merge it instead");
   const lists = sources.flatMap(({ node }) => dataOf(node).lists);
   if (chunkLists.totals(lists).chunkCount > CONCATENATED_CHUNKS_MAX) {
     throw failure(

@@ -4,9 +4,10 @@ import { RESOLVE_STEPS_MAX, SET_NODES_MAX } from "../base/limits.js";
 import { tableSchema } from "../schema/table-schema.js";
 import { parsePath, type YPath } from "../ypath/path.js";
 import { attributesOf, bare, mapOf, typeOf, type Yson, type YsonMap } from "../yson/node.js";
-import { readAt, refused, string } from "../yson/shape.js";
+import { readAt, string } from "../yson/shape.js";
 import { requireNewRights } from "./access/attribute-rights.js";
 import { checkValueLimits } from "./attributes.js";
+import { dynamicContent } from "./dynamic/content.js";
 import { EXCLUSIVE } from "./locks.js";
 import type { Master } from "./master.js";
 import type { Content, Node } from "./node.js";
@@ -82,7 +83,8 @@ function initialContent(master: Master, type: string, given: YsonMap): Content {
     return value;
   };
   if (type === "table") {
-    readAt('Attribute "dynamic"', refused("false"), take("dynamic") ?? null);
+    const dynamic = dynamicContent(master.chunkLists, given);
+    if (dynamic) return dynamic;
     const schema = take("schema") ?? null;
     if (schema !== null)
       return { data: { lists: [], schema: tableSchema.read(schema), schemaMode: "strong" } };

@@ -10,6 +10,7 @@ import { Attributes } from "./attributes.js";
 import { ChunkCollector } from "./chunk-collector.js";
 import { ChunkLists } from "./chunk-lists.js";
 import { type Actor, ensureSystemNode } from "./creating.js";
+import type { LiveTables } from "./dynamic/state.js";
 import { Expiration } from "./expiration.js";
 import { Locks } from "./locks.js";
 import { NodeTypes } from "./node-types.js";
@@ -57,6 +58,8 @@ export class Master {
     string,
     (actor: Actor, attributes: YsonMap, ignoreExisting: boolean) => Guid
   >();
+  /** Set by the layer that mounts dynamic tables. */
+  liveTables!: LiveTables;
   /** Run in one mutation at every start, to make whatever system nodes are missing. */
   readonly initializers: ((isFirstStart: boolean) => void)[] = [];
 

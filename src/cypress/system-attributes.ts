@@ -145,7 +145,7 @@ function tableAttributes(): AttributeDefinition[] {
   return [
     { name: "schema", types, compute: (node) => schemaToYson(schemaOf(node)) },
     { name: "schema_mode", types, compute: (node) => dataOf(node).schemaMode },
-    { name: "dynamic", types, compute: () => false },
+    { name: "dynamic", types, compute: (node) => dataOf(node).dynamic !== undefined },
     { name: "sorted", types, compute: (node) => keyNames(node).length > 0 },
     { name: "key_columns", types, compute: keyNames },
     { name: "sorted_by", types, compute: (node) => (keyNames(node).length > 0 ? keyNames(node) : undefined) },

@@ -1,6 +1,8 @@
 import type { ByteString } from "../base/bytes.js";
 import type { Guid } from "../base/guid.js";
 import type { ChunkRef } from "../chunks/chunk-ref.js";
+import type { TableSelection } from "../chunks/table-ranges.js";
+import type { StoredTablet } from "../chunks/versioned/selection.js";
 import type { Master } from "../cypress/master.js";
 import type { TableUpload } from "../cypress/table-upload.js";
 import type { Transaction } from "../cypress/transactions.js";
@@ -31,6 +33,8 @@ export interface JobRequest extends Pick<JobSpec, "input" | "command" | "outputs
 
 export interface RunContext {
   readonly resources: Resources;
+  /** As `LiveTables.hold`, for as long as the operation runs. */
+  holdTablets<T>(selection: TableSelection, use: (tablets: StoredTablet[]) => Promise<T>): Promise<T>;
   /** For planning that reads chunks. */
   call<N extends TaskName>(name: N, args: TaskArgs<N>): Promise<TaskResult<N>>;
   /**

@@ -161,7 +161,12 @@ export class OperationRun {
     this.limitTime(operation);
     await this.dropDamagedResults();
     jobs.replay(store.resultsOf(id));
-    const context: RunContext = { resources: workspace.resources, call, runJobs: jobs.runAll.bind(jobs) };
+    const context: RunContext = {
+      resources: workspace.resources,
+      call,
+      runJobs: jobs.runAll.bind(jobs),
+      holdTablets: (selection, use) => master.liveTables.hold(selection, this.abort.signal, use),
+    };
     const outputs = await controllerOf(operation.type).run(spec, workspace.plan, context);
     this.abort.signal.throwIfAborted();
     master.state.mutate(() => {

@@ -29,6 +29,8 @@ export interface KeyPosition {
 export interface ReadLimit {
   rowIndex?: number;
   chunkIndex?: number;
+  /** Of an ordered dynamic table, whose row indexes count within a tablet. */
+  tabletIndex?: number;
   key?: KeyPosition;
   /** In bytes, for files. */
   offset?: number;
@@ -58,7 +60,7 @@ const limitFields = {
   key: optional(values),
   key_bound: optional(keyBound),
   offset: optional(integer()),
-  tablet_index: refused(),
+  tablet_index: optional(integer()),
 };
 
 type SpelledLimit = Shape<ValuesOf<typeof limitFields>>;
@@ -76,10 +78,11 @@ function positionOfKey(key: Yson[]): KeyPosition {
 }
 
 function limit(spelled: SpelledLimit, side: "lower" | "upper"): Shape<ReadLimit> {
-  return mapped(spelled, ({ row_index, chunk_index, key, key_bound, offset }) => {
+  return mapped(spelled, ({ row_index, chunk_index, key, key_bound, offset, tablet_index }) => {
     const result: ReadLimit = {
       rowIndex: row_index,
       chunkIndex: chunk_index,
+      tabletIndex: tablet_index,
       offset,
       key: key && positionOfKey(key),
     };
@@ -96,11 +99,9 @@ function limit(spelled: SpelledLimit, side: "lower" | "upper"): Shape<ReadLimit>
 }
 
 function exactRange(spelled: SpelledLimit): Shape<ReadRange> {
-  return mapped(spelled, ({ row_index, chunk_index, key, key_bound, offset }) => {
-    if (
-      key_bound ||
-      [row_index, chunk_index, key, offset].filter((part) => part !== undefined).length !== 1
-    ) {
+  return mapped(spelled, ({ row_index, chunk_index, key, key_bound, offset, tablet_index }) => {
+    const given = [row_index ?? tablet_index, chunk_index, key, offset].filter((part) => part !== undefined);
+    if (key_bound || given.length !== 1) {
       throw failure('an exact limit takes one of "row_index", "chunk_index", "key" and "offset"');
     }
     if (key?.some(sentinelOf)) throw failure("an exact key takes no sentinels");
@@ -110,6 +111,7 @@ function exactRange(spelled: SpelledLimit): Shape<ReadRange> {
       return {
         rowIndex: moved(row_index),
         chunkIndex: moved(chunk_index),
+        tabletIndex: row_index === undefined ? moved(tablet_index) : tablet_index,
         offset: moved(offset),
         key: position,
       };
@@ -135,7 +137,9 @@ function attributesWith(spelled: SpelledLimit) {
 }
 
 /** The path attributes that select part of a file. */
-export const rangeAttributes = attributesWith(struct({ ...limitFields, chunk_index: refused() }));
+export const rangeAttributes = attributesWith(
+  struct({ ...limitFields, chunk_index: refused(), tablet_index: refused() }),
+);
 
 /** The path attributes that select rows of a table. */
 export const tableRangeAttributes = attributesWith(struct(limitFields));

@@ -18,8 +18,6 @@ import { boundsOf, rowKey, type TabletChunk, type TabletRead } from "./tablet-ch
 /** A piece ends where a chunk of this size begins, so that the pieces of a large tablet can be read at once. */
 const PIECE_CHUNK_BYTES_MIN = 32 * MiB;
 
-type Tabled = { tabletIndex?: number };
-
 export interface StoredTablet {
   pivot: Yson[];
   chunks: TabletChunk[];
@@ -62,7 +60,7 @@ export function tabletSpans(tablets: readonly { pivot: Yson[] }[], isOrdered: bo
 }
 
 function checkLimit({ path, schema }: TableSelection, limit: ReadLimit): void {
-  const { key, rowIndex, tabletIndex, chunkIndex, offset } = limit as ReadLimit & Tabled;
+  const { key, rowIndex, tabletIndex, chunkIndex, offset } = limit;
   const isWrong = isSorted(schema)
     ? (rowIndex ?? tabletIndex) !== undefined
     : key !== undefined || (rowIndex !== undefined && tabletIndex === undefined);
@@ -78,8 +76,8 @@ function orderedPieces(
   { lower, upper }: ReadRange,
   rangeIndex: number,
 ): Piece[] {
-  const { tabletIndex: first = 0, rowIndex: firstRow = 0 } = lower as ReadLimit & Tabled;
-  const { tabletIndex: last = tablets.length, rowIndex: endRow = 0 } = upper as ReadLimit & Tabled;
+  const { tabletIndex: first = 0, rowIndex: firstRow = 0 } = lower;
+  const { tabletIndex: last = tablets.length, rowIndex: endRow = 0 } = upper;
   return tablets.flatMap(({ trimmedRows, rowCount }, i) => {
     const from = Math.max(trimmedRows, i === first ? firstRow : 0);
     const to = Math.min(rowCount, i === last ? endRow : rowCount);

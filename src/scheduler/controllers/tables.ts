@@ -28,6 +28,7 @@ import {
   type OutputPath,
   type SamplingSpec,
 } from "../spec.js";
+import { copyDynamicInput, fixDynamicInput } from "./dynamic-inputs.js";
 
 /** Below this, starting another job costs more than it saves. */
 const PARALLEL_JOB_BYTES_MIN = 4 * MiB;
@@ -56,7 +57,9 @@ export function lockInputs(context: PrepareContext, paths: InputPath[], allowsFo
     }
     const { node, tx } = snapshot(context, rich, "table");
     context.inputNodes.add(node.id);
-    return viewTable(context.master, { tx, user: tx.owner }, node, rich);
+    const view = viewTable(context.master, { tx, user: tx.owner }, node, rich);
+    if (view.selection.dynamic) fixDynamicInput(context.master, tx, view);
+    return view;
   });
 }
 
@@ -112,7 +115,11 @@ export function sourcesOf(inputs: TableView[]): TableSource[] {
 /** The slices of each input table. */
 export function sliceInputs(context: RunContext, inputs: TableView[]): Promise<Slice[][]> {
   return Promise.all(
-    inputs.map(({ selection }, tableIndex) => context.call("sliceTable", { table: selection, tableIndex })),
+    inputs.map((view, tableIndex) =>
+      view.selection.dynamic
+        ? copyDynamicInput(context, view, tableIndex)
+        : context.call("sliceTable", { table: view.selection, tableIndex }),
+    ),
   );
 }
 
