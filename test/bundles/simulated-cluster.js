@@ -2,8 +2,8 @@
 import { expect } from "vitest";
 import { bundleOptions, plainToYson, resourceLimits, targetConfig } from "../../dist/bundles/configs.js";
 import { decide } from "../../dist/bundles/controller/decide.js";
-import { QUOTA_DEFAULTS } from "../../dist/bundles/controller/quotas.js";
-import { ownerOf } from "../../dist/bundles/model.js";
+
+import { ownerOf, QUOTA_DEFAULTS } from "../../dist/bundles/model.js";
 import { placeCells } from "../../dist/bundles/placement.js";
 import { defaultLimits } from "../../dist/tablets/node/limits.js";
 

@@ -10,7 +10,6 @@ import { resolveConfig } from "../../server/config.js";
 import { createLog } from "../../server/log.js";
 import { type AgentOptions, NodeAgent } from "../../tablets/node/agent.js";
 import { HEARTBEAT_COMMAND } from "../../tablets/node/heartbeat.js";
-import { TabletHost } from "../../tablets/node/tablet-host.js";
 
 export interface NodeFlags {
   proxy?: string;
@@ -59,8 +58,7 @@ export async function runTabletNode({ proxy, data, logLevel, ...flags }: NodeFla
     cores: config.threads,
     memory: Math.floor(config.memory),
     data: data === undefined ? undefined : resolve(data),
-    openHost: (options) =>
-      new TabletHost({ ...options, onError: (err) => log.error({ err }, "Background work failed") }),
+    onError: (err) => log.error({ err }, "Background work failed"),
     send: heartbeatSender(drivers, stop.signal),
     isPassing: isRetriable,
     onOnline(port) {

@@ -1,28 +1,19 @@
 import { once } from "node:events";
-import { type AddressInfo, createServer, type Socket } from "node:net";
+import { type AddressInfo, createServer } from "node:net";
 import { setTimeout as sleep } from "node:timers/promises";
 import { isMainThread } from "node:worker_threads";
 import { sum } from "../../base/collections.js";
 import { Code, failure, systemCode, YtError } from "../../base/errors.js";
 import { type Guid, randomGuid } from "../../base/guid.js";
 import { VERSION } from "../../base/version.js";
-import type { ChunkStoreConfig } from "../../chunks/open-store.js";
-import { type AssignedCell, type Heartbeat, IS_FINAL, type Orders } from "./heartbeat.js";
+import { TabletHost } from "../host.js";
+import { type Heartbeat, IS_FINAL, type Orders } from "./heartbeat.js";
 import type { NodeLimits } from "./limits.js";
 import { reachChunks } from "./stores.js";
 
 const RETRY_MS = 200;
 const FIRST_REPLY_TIMEOUT_MS = 10_000;
 const FAREWELL_TIMEOUT_MS = 1000;
-
-/** What runs inside a node, for the length of one session. */
-export interface Host {
-  accept(socket: Socket): void;
-  configure(limits: NodeLimits): void;
-  assign(cells: AssignedCell[]): void;
-  usage(): NodeLimits;
-  close(): Promise<void>;
-}
 
 export interface AgentOptions {
   /** What to listen on, and the name by which the server reaches that. */
@@ -32,7 +23,8 @@ export interface AgentOptions {
   cores: number;
   memory: number;
   data?: string;
-  openHost(options: { secret: string; chunks: ChunkStoreConfig; masterEpoch: number }): Host;
+  /** Work in the background failed. */
+  onError(error: unknown): void;
   send(heartbeat: Heartbeat, signal: AbortSignal): Promise<Orders>;
   /** Whether a failure to register for the first time may pass by itself. */
   isPassing(error: YtError): boolean;
@@ -44,7 +36,7 @@ export interface AgentOptions {
 
 interface Session {
   id: Guid;
-  host: Host;
+  host: TabletHost;
   orders?: Orders;
   isOnline: boolean;
 }
@@ -134,8 +126,9 @@ export class NodeAgent {
     const { sessionId: id, secret, masterEpoch, stores, timeoutMs } = orders;
     if (this.session?.id !== id) {
       await this.endSession();
-      const chunks = reachChunks(stores, this.options.data);
-      this.session = { id, host: this.options.openHost({ secret, chunks, masterEpoch }), isOnline: false };
+      const { data, onError } = this.options;
+      const chunks = reachChunks(stores, data);
+      this.session = { id, host: new TabletHost({ secret, chunks, masterEpoch, onError }), isOnline: false };
     } else if (!this.session.isOnline) {
       this.session.isOnline = this.hasBeenOnline = true;
       this.trouble = "";
@@ -177,7 +170,7 @@ export class NodeAgent {
     const { session } = this;
     this.session = undefined;
     clearTimeout(this.lease);
-    if (session) this.closing = session.host.close().catch((error) => this.complain(String(error)));
+    if (session) this.closing = session.host.close().catch(this.options.onError);
     return this.closing;
   }
 }

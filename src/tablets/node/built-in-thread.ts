@@ -3,7 +3,6 @@ import { type MessagePort, parentPort } from "node:worker_threads";
 import { type ErrorData, YtError } from "../../base/errors.js";
 import { NodeAgent } from "./agent.js";
 import type { Heartbeat, Orders } from "./heartbeat.js";
-import { TabletHost } from "./tablet-host.js";
 
 export type FromBuiltIn = { heartbeat: Heartbeat } | { error: ErrorData };
 export type ToBuiltIn = Orders | "stop";
@@ -22,7 +21,7 @@ await new NodeAgent({
   bindHost: "127.0.0.1",
   host: "127.0.0.1",
   port: 0,
-  openHost: (options) => new TabletHost({ ...options, onError: report }),
+  onError: report,
   send: (heartbeat, signal) =>
     new Promise((resolve, reject) => {
       stop.signal.throwIfAborted();
