@@ -73,7 +73,7 @@ export class Cells {
   private readonly evacuating = new Set<Guid>();
   /** Cells that failed as soon as they had started. */
   private readonly resting = new Set<Guid>();
-  /** The bundles in which a cell has been placed since they were last found even. */
+  /** The bundles with new cells. In others, tablets stay where they were mounted. */
   private readonly unsettled = new Set<string>();
   private readonly rebalancing = new Set<string>();
 
@@ -149,7 +149,7 @@ export class Cells {
       time: performance.now(),
     };
     this.grants.set(id, grant);
-    this.unsettled.add(cell.bundle);
+    if (cell.epoch === 0) this.unsettled.add(cell.bundle);
     const order = (): void => {
       if (this.grants.get(id) !== grant) return;
       to.cells.set(id, epoch);
