@@ -1,6 +1,7 @@
 import { failure, YtError } from "../base/errors.js";
 import { GiB } from "../base/limits.js";
 import {
+  type ByteRange,
   type ByteReader,
   type ByteWriter,
   type ChunkId,
@@ -13,7 +14,7 @@ import {
 } from "./chunk-store.js";
 import { PARTS_MAX } from "./erasure-codes.js";
 import { Part, PartDecoder } from "./erasure-parts.js";
-import type { Location } from "./location.js";
+import { type Location, Outage } from "./location.js";
 import { type PieceOutput, PieceWriter } from "./piece-writer.js";
 import {
   type Candidate,
@@ -29,10 +30,13 @@ import {
 /** A location with less free space than this is used only after the roomier ones. */
 const ROOMY_BYTES = 1 * GiB;
 
+export const MISSING = "it is missing from every location";
+
 /** The copies of a chunk, opened as they are needed. The one that last worked is tried first. */
 class Copies implements ChunkSource {
   private readonly opened: Promise<ByteReader | undefined>[] = [];
   private preferred = 0;
+  private foreseen: readonly ByteRange[] | undefined;
   private isClosed = false;
 
   constructor(
@@ -41,6 +45,10 @@ class Copies implements ChunkSource {
     private readonly onDamage: () => void,
   ) {}
 
+  foresee(ranges: readonly ByteRange[]): void {
+    this.foreseen = ranges;
+  }
+
   async fromAnyCopy<T>(attempt: (copy: ByteReader) => Promise<T>): Promise<T> {
     const { openers, opened, preferred } = this;
     let problem: unknown;
@@ -48,23 +56,31 @@ class Copies implements ChunkSource {
     for (let step = 0; step < 2 * openers.length && !this.isClosed; step++) {
       const index = (preferred + step) % openers.length;
       if (step >= openers.length && (await opened[index]?.catch(() => true))) continue;
+      let copy: ByteReader | undefined;
       try {
         opened[index] ??= openers[index]();
-        const copy = await opened[index];
+        copy = await opened[index];
         if (!copy) {
           delete opened[index];
           continue;
         }
+        if (this.foreseen && !this.isClosed) copy.foresee?.(this.foreseen);
+        this.foreseen = undefined;
         const result = await attempt(copy);
         this.preferred = index;
         return result;
       } catch (error) {
         problem ??= error;
-        this.onDamage();
+        copy?.forget?.();
+        if (!(error instanceof Outage)) this.onDamage();
       }
     }
-    if (!this.isClosed) this.onDamage();
-    throw problem ?? failure("it is missing from every location");
+    // A reader may be kept for longer than an outage lasts.
+    for (const [index, opening] of opened.entries()) {
+      opening?.catch((error) => error instanceof Outage && opened[index] === opening && delete opened[index]);
+    }
+    if (!this.isClosed && !problem) this.onDamage();
+    throw problem ?? failure(MISSING);
   }
 
   async close(): Promise<void> {
@@ -79,6 +95,8 @@ class Copies implements ChunkSource {
  */
 export class RedundantStore implements ChunkStore {
   readonly media = new Map<string, number>();
+  /** Chunks that a remote location could not be told to remove. */
+  private readonly unremoved = new Set<ChunkId>();
 
   /** `onDamage` hears of each chunk that a reader found a fault in, whether or not it got past it. */
   constructor(
@@ -141,11 +159,11 @@ export class RedundantStore implements ChunkStore {
       if (!isReported) this.onDamage(id);
       isReported = true;
     };
-    const locations = inOrderFor(id, this.locations);
+    const locations = nearestFirst(inOrderFor(id, this.locations));
     if (isErasureChunk(id)) return new Copies(id, [() => openParts(id, locations, onDamage)], onDamage);
     return new Copies(
       id,
-      locations.map((location) => () => location.open(id)),
+      locations.map((location) => () => location.open(id, true)),
       onDamage,
     );
   }
@@ -165,9 +183,18 @@ export class RedundantStore implements ChunkStore {
     for (const piece of this.possiblePieces(id)) {
       await this.removePiece(id, piece).catch((error) => {
         problem ??= error;
+        if (error instanceof Outage) this.unremoved.add(id);
       });
     }
     if (problem) throw YtError.from(problem).at(`Cannot remove chunk ${id}`);
+  }
+
+  /** Does the removals that an outage prevented. */
+  async catchUpOnRemovals(): Promise<void> {
+    for (const id of [...this.unremoved]) {
+      this.unremoved.delete(id);
+      await this.remove(id);
+    }
   }
 
   async *list(): AsyncIterable<ChunkId> {
@@ -191,6 +218,10 @@ export class RedundantStore implements ChunkStore {
   }
 }
 
+function nearestFirst(locations: readonly Location[]): readonly Location[] {
+  return locations.toSorted((a, b) => Number(a.isRemote ?? false) - Number(b.isRemote ?? false));
+}
+
 async function openParts(
   id: ChunkId,
   locations: readonly Location[],
@@ -199,10 +230,12 @@ async function openParts(
   const parts: Part[] = [];
   let problem: unknown;
   for (let index = 0; index < (parts[0]?.code.partCount ?? PARTS_MAX); index++) {
-    for (let step = 0; step < locations.length && parts.at(-1)?.index !== index; step++) {
+    const first = index % locations.length;
+    for (const location of nearestFirst([...locations.slice(first), ...locations.slice(0, first)])) {
+      if (parts.at(-1)?.index === index) break;
       let file: ByteReader | undefined;
       try {
-        file = await locations[(index + step) % locations.length].open(pieceName(id, index));
+        file = await location.open(pieceName(id, index), true);
         if (file) parts.push(await Part.open(id, index, file));
       } catch (error) {
         problem ??= error;

@@ -4,8 +4,9 @@ import { type ErrorData, YtError } from "../base/errors.js";
 import { batchesOf, readBatch, readIndex } from "./block-io.js";
 import type { ByteReader, ChunkId, ChunkSource } from "./chunk-store.js";
 import { Part } from "./erasure-parts.js";
+import { Outage } from "./location.js";
 import { type Piece, pieceName, type Requisition, without } from "./pieces.js";
-import type { RedundantStore } from "./redundant-store.js";
+import { MISSING, type RedundantStore } from "./redundant-store.js";
 
 export interface Inspection {
   intact: Piece[];
@@ -37,25 +38,37 @@ async function verifyPiece(id: ChunkId, { part }: Piece, file: ByteReader): Prom
   return verify({ id, fromAnyCopy: (attempt) => attempt(file), close: async () => {} });
 }
 
+/** What is wrong with a piece. An outage is thrown on, as it would make every chunk look lost. */
+function problemIn(error: unknown): string {
+  if (error instanceof Outage) throw error;
+  return YtError.from(error).message;
+}
+
 export async function inspectChunk(store: RedundantStore, id: ChunkId): Promise<Inspection> {
   const found: Inspection = { intact: [], corrupt: [] };
   for (const piece of store.possiblePieces(id)) {
-    // A location that does not answer is as good as empty.
-    const file = await store.locations[piece.location].open(pieceName(id, piece.part)).catch(() => undefined);
+    // A disk that does not answer is as good as empty.
+    const file = await store.locations[piece.location]
+      .open(pieceName(id, piece.part))
+      .catch((error) => void problemIn(error));
     if (!file) continue;
-    await verifyPiece(id, piece, file).then(
-      () => found.intact.push(piece),
-      (error) => found.corrupt.push({ ...piece, problem: YtError.from(error).message }),
-    );
-    await file.close();
+    await verifyPiece(id, piece, file)
+      .then(
+        () => found.intact.push(piece),
+        (error) => found.corrupt.push({ ...piece, problem: problemIn(error) }),
+      )
+      .finally(() => file.close());
   }
   if (found.intact.some(({ part }) => part === undefined)) return found;
+  // The store might find it in a cache.
+  if (found.intact.length + found.corrupt.length === 0) return { ...found, loss: MISSING };
   // Pieces that are corrupt in different places still add up to the chunk.
   const source = await store.open(id);
-  await verify(source).catch((error) => {
-    found.loss = YtError.from(error).message;
-  });
-  await source.close();
+  await verify(source)
+    .catch((error) => {
+      found.loss = problemIn(error);
+    })
+    .finally(() => source.close());
   return found;
 }
 

@@ -1,4 +1,3 @@
-import { resolve } from "node:path";
 import type { Command } from "commander";
 import { failure } from "../base/errors.js";
 import { type Config, resolveConfig, SETTINGS, type SettingName } from "../server/config.js";
@@ -29,15 +28,17 @@ function configOf(command: Command): Config {
 function addTarget(command: Command): Command {
   command.option("--proxy <address>", `the running server (default: YT_PROXY, or ${DEFAULT_PROXY})`);
   command.option("--data <dir>", "the data folder of a stopped server, in place of --proxy");
-  return addSettings(command, ["location"]);
+  return addSettings(command, ["location", "metastore", "chunks"]);
 }
 
 function targetOf(command: Command): Target {
-  const { proxy, data, location, config } = command.opts();
-  if ((data ?? location ?? config) === undefined)
+  const { proxy, data, location, metastore, chunks, config } = command.opts();
+  if ((data ?? location ?? metastore ?? chunks ?? config) === undefined)
     return { proxy: proxy ?? (process.env.YT_PROXY || DEFAULT_PROXY) };
   if (proxy !== undefined)
-    throw failure("--proxy is for a running server, and --data, --location and --config for a stopped one");
+    throw failure(
+      "--proxy is for a running server, and --data, --location, --metastore, --chunks and --config for a stopped one",
+    );
   return { config: configOf(command) };
 }
 
@@ -65,9 +66,17 @@ async function backup(file: string, _: unknown, command: Command): Promise<void>
   print(`wrote ${file}; chunks: ${chunkCount}, bytes: ${size}`);
 }
 
-async function restore(file: string, { data }: { data: string }): Promise<void> {
-  const chunkCount = await (await import("../server/restore.js")).restore(file, resolve(data));
-  print(`restored ${data}; chunks: ${chunkCount}`);
+async function restore(
+  file: string,
+  given: { data?: string; config?: string },
+  command: Command,
+): Promise<void> {
+  const config = configOf(command);
+  const restoring = await import("../server/restore.js");
+  if ((given.data ?? given.config) === undefined && restoring.needsFolder(config))
+    throw failure("Give --data, a new or empty folder, or both --metastore and --chunks");
+  const chunkCount = await restoring.restore(file, config);
+  print(`restored ${restoring.destinationOf(config)}; chunks: ${chunkCount}`);
 }
 
 async function check(_: unknown, command: Command): Promise<void> {
@@ -90,8 +99,12 @@ export function addServerCommands(program: Command): void {
   addTarget(add("backup <file>", "write all of a server's data, as of one instant, to a new file")).action(
     backup,
   );
-  add("restore <file>", "make a data folder from a backup")
-    .requiredOption("--data <dir>", "a new or empty folder")
-    .action(restore);
+  const restoring = add(
+    "restore <file>",
+    "make a data folder, or an installation in PostgreSQL and S3, from a backup",
+  );
+  addSettings(restoring.option("--data <dir>", "a new or empty folder"), ["metastore", "chunks"]).action(
+    restore,
+  );
   addTarget(add("check", "read and verify every copy and part of every chunk")).action(check);
 }

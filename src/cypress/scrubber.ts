@@ -4,6 +4,7 @@ import { YtError } from "../base/errors.js";
 import { KiB, MiB } from "../base/limits.js";
 import { type ChunkId, DEFAULT_MEDIUM, epochOfChunk } from "../chunks/chunk-store.js";
 import { diskSpaceOf } from "../chunks/disk-space.js";
+import { type Location, Outage } from "../chunks/location.js";
 import {
   lossesTolerated,
   type Piece,
@@ -21,6 +22,7 @@ import type { Master } from "./master.js";
 
 /** Locations are listed this often, or less often if listing would take over a hundredth of the time. */
 const SURVEY_PAUSE_MS_MIN = 5000;
+const REMOTE_SURVEY_PAUSE_MS_MIN = 60_000;
 const SURVEY_PAUSE_MS_MAX = 3_600_000;
 const SURVEY_PAUSE_FACTOR = 100;
 /** Faults are likeliest after a stop, so the first reading comes early, and the pauses double from there. */
@@ -171,7 +173,11 @@ export class Scrubber {
         return performance.now() - start;
       });
       this.drainSoon();
-      const pauseMs = Math.max(SURVEY_PAUSE_MS_MIN, tookMs * SURVEY_PAUSE_FACTOR);
+      const hasDisks = this.options.store.locations.some(({ isRemote }) => !isRemote);
+      const pauseMs = Math.max(
+        hasDisks ? SURVEY_PAUSE_MS_MIN : REMOTE_SURVEY_PAUSE_MS_MIN,
+        tookMs * SURVEY_PAUSE_FACTOR,
+      );
       await this.pause(Math.min(pauseMs, SURVEY_PAUSE_MS_MAX, this.options.periodMs));
     }
   }
@@ -184,12 +190,21 @@ export class Scrubber {
       const first = Math.floor(Math.random() * ids.length);
       for (const id of [...ids.slice(first), ...ids.slice(0, first)]) {
         const chunk = this.ledger.total.chunks.get(id);
-        if (!chunk) continue;
+        if (!chunk || this.isKeptRemotely(chunk)) continue;
         await this.inTurn(() => this.repair(id));
         const bytes = diskSpaceOf(chunk.ref, this.piecesOf(chunk).length);
         await this.pause((1000 * Math.max(bytes, CHUNK_COST_BYTES_MIN)) / PASS_BYTES_PER_SECOND);
       }
     }
+  }
+
+  /** Reading these would make the server's traffic follow the bytes stored. A listing still misses a lost one. */
+  private isKeptRemotely(chunk: HeldChunk): boolean {
+    const { locations } = this.options.store;
+    return (
+      !this.suspects.has(chunk.ref.id) &&
+      this.piecesOf(chunk).every(({ location }) => locations[location].isRemote)
+    );
   }
 
   private requisitionOf(chunk: HeldChunk): Requisition {
@@ -249,8 +264,11 @@ export class Scrubber {
         }
       } catch (error) {
         this.report(YtError.from(error).at(`Cannot list the location ${location.address}`));
+        if (error instanceof Outage) return;
       }
+      await this.findAbandonedUploads(location, leftovers).catch((error) => this.report(error));
     }
+    await store.catchUpOnRemovals().catch((error) => this.report(error));
     for (const [i, id] of known.entries()) {
       if (i % SLICE_CHUNKS === SLICE_CHUNKS - 1) await setImmediate();
       const chunk = this.ledger.total.chunks.get(id);
@@ -269,6 +287,13 @@ export class Scrubber {
     }
     if (hasOrphans) collector.sweep();
     for (const remove of leftovers) await remove().catch((error) => this.report(error));
+  }
+
+  private async findAbandonedUploads(location: Location, removals: (() => Promise<void>)[]): Promise<void> {
+    for await (const { name, abort } of location.listUploads?.() ?? []) {
+      const id = parsePieceName(name)?.id;
+      if (id && epochOfChunk(id) < this.master.state.epoch) removals.push(abort);
+    }
   }
 
   private weigh(chunk: HeldChunk, listed: readonly Piece[]): void {

@@ -122,6 +122,8 @@ export function storageOf({ attributes }: Master, tx: Scope, node: Node): Storag
     codec: attributes.get(tx, node, "compression_codec") as string,
     erasure: erasure === "none" ? undefined : erasure,
     durable: true,
+    ...(node.type === "table" &&
+      attributes.get(tx, node, "optimize_for") === "scan" && { prefersColumns: true }),
   };
 }
 

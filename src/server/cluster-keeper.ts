@@ -1,137 +1,51 @@
 import type { IncomingMessage, ServerResponse } from "node:http";
-import { setTimeout as sleep } from "node:timers/promises";
-import { Code, failure, YtError } from "../base/errors.js";
-import { KiB } from "../base/limits.js";
-import { type Cluster, openCluster } from "./cluster.js";
+import type { Cluster } from "./cluster.js";
 import type { Config } from "./config.js";
 import type { DataFolder } from "./data-folder.js";
+import type { Door, Leadership } from "./leadership.js";
 import type { Log } from "./log.js";
-import { writeAndErase } from "./reserve.js";
+import { ReloadingCluster } from "./reloading-cluster.js";
 
-const RETRY_MS = 1000;
-const ROOM_WAIT_MS = 10 * RETRY_MS;
-/** More than a usual commit needs, but little enough that data can be removed for as long as possible. */
-const PROBE_BYTES = 16 * KiB;
-
-/**
- * Keeps a cluster open. When a commit fails, the master's memory is ahead of its store, and is loaded
- * anew. For as long as the store takes no writes, a read-only master serves what it has.
- */
+/** Finds the cluster that serves a request: the server's own or, on PostgreSQL, that of whichever server leads. */
 export class ClusterKeeper {
-  reloadCount = 0;
-  private cluster: Cluster | undefined;
-  /** Requests wait for this while there is no cluster. */
-  private opening: Promise<void> = Promise.resolve();
-  private recovering: Promise<void> = Promise.resolve();
-  private url = "";
-  private roomExpectedUntil = 0;
-  private problem = "The server is starting";
-  private readonly closing = new AbortController();
+  private readonly alone: ReloadingCluster;
+  private leadership: Leadership | undefined;
 
   constructor(
     private readonly config: Config,
     private readonly folder: DataFolder,
     private readonly log: Log,
-  ) {}
-
-  /** Resolves with whether it has answered the request, which a server without standbys never does. */
-  async intercept(_request: IncomingMessage, _response: ServerResponse): Promise<boolean> {
-    return false;
+  ) {
+    this.alone = new ReloadingCluster(config, folder, log);
   }
 
+  get reloadCount(): number {
+    return (this.leadership ?? this.alone).reloadCount;
+  }
+
+  async start(url: string, door: Door = { requiresAuth: false }): Promise<void> {
+    const { config, folder, log } = this;
+    if (!folder.postgres) return this.alone.start(url);
+    const { Leadership } = await import("./leadership.js");
+    this.leadership = new Leadership(config, folder, folder.postgres, log, url, door);
+    await this.leadership.start();
+  }
+
+  /** Resolves with whether it has answered the request, as a standby does. */
+  async intercept(request: IncomingMessage, response: ServerResponse): Promise<boolean> {
+    return this.leadership?.intercept(request, response) ?? false;
+  }
+
+  /** Also of a request that came through a standby. */
   clientAddress(request: IncomingMessage): string | undefined {
-    return request.socket.remoteAddress;
+    return this.leadership?.clientAddress(request) ?? request.socket.remoteAddress;
   }
 
-  async start(url: string, _door?: { requiresAuth: boolean; certificate?: string | Buffer }): Promise<void> {
-    this.url = url;
-    this.opening = this.open().catch(async (error) => {
-      // The first commit failed. Any other fault is no passing one.
-      if (!(error instanceof YtError) || error.code !== Code.Unavailable) throw error;
-      await this.open(error);
-      this.recovering = this.recover();
-    });
-    await this.opening;
+  current(): Promise<Cluster> {
+    return (this.leadership ?? this.alone).current();
   }
 
-  async current(): Promise<Cluster> {
-    if (!this.cluster) await this.opening;
-    if (!this.cluster) throw new YtError(Code.Unavailable, this.problem);
-    return this.cluster;
-  }
-
-  async close(): Promise<void> {
-    this.closing.abort();
-    await this.opening.catch(() => {});
-    await this.recovering;
-    this.problem = "The server is stopping";
-    await this.closeCluster();
-  }
-
-  private async closeCluster(): Promise<void> {
-    const { cluster } = this;
-    this.cluster = undefined;
-    await cluster?.close();
-  }
-
-  private async open(writeFailure?: Error): Promise<void> {
-    const onFailure = (error: Error): void => {
-      if (!this.cluster || this.closing.signal.aborted) return;
-      this.problem = error.message;
-      this.log.error({ err: error }, "The master stopped, and will load its state anew");
-      this.opening = this.reopen();
-      this.recovering = this.recovering.then(() => this.recover());
-    };
-    const refusal = writeFailure && ((freesChunks: boolean) => this.refusal(writeFailure, freesChunks));
-    this.cluster = await openCluster(this.config, this.folder, this.log, {
-      url: this.url,
-      onFailure,
-      refusal,
-    });
-    if (writeFailure)
-      this.log.error({ err: writeFailure }, "The server is read-only until its metadata can be written");
-  }
-
-  private refusal(writeFailure: Error, freesChunks: boolean): YtError {
-    if (freesChunks && this.folder.makeRoomForRemoval()) this.roomExpectedUntil = Date.now() + ROOM_WAIT_MS;
-    if (freesChunks && Date.now() < this.roomExpectedUntil)
-      return new YtError(
-        Code.Unavailable,
-        "The disk is full; room is being made for this removal, so try it again",
-      );
-    // Not "unavailable", which clients retry for minutes: this lasts until someone frees space.
-    return failure(`The server is read-only until its metadata can be written: ${writeFailure.message}`);
-  }
-
-  /** Why the store takes no writes, if it does not. */
-  private async probe(): Promise<Error | undefined> {
-    try {
-      await writeAndErase(this.folder.metastore, PROBE_BYTES);
-      return undefined;
-    } catch (error) {
-      return YtError.from(error);
-    }
-  }
-
-  private async reopen(): Promise<void> {
-    this.reloadCount++;
-    try {
-      await this.closeCluster();
-      await this.open(await this.probe());
-    } catch (err) {
-      this.log.error({ err }, "The master could not start");
-    }
-  }
-
-  /** Ends when a master that can write is running. */
-  private async recover(): Promise<void> {
-    const { signal } = this.closing;
-    for (;;) {
-      await this.opening;
-      if (this.cluster && !this.cluster.services.master.state.isReadOnly) return;
-      await sleep(RETRY_MS, undefined, { signal }).catch(() => {});
-      if (signal.aborted) return;
-      if (!this.cluster || !(await this.probe())) this.opening = this.reopen();
-    }
+  close(): Promise<void> {
+    return (this.leadership ?? this.alone).close();
   }
 }

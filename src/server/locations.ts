@@ -1,59 +1,43 @@
-// The folders that hold chunks. Each one given by --location is marked with the data folder that it belongs
-// to, because any other server would take its chunks for garbage.
+// The places that hold chunks: folders, and prefixes in S3. Each one that a flag names carries its owner's mark.
 import { existsSync, realpathSync } from "node:fs";
 import { readFile } from "node:fs/promises";
 import { basename, dirname, join, sep } from "node:path";
-import { failure, newerFormat, systemCode, YtError } from "../base/errors.js";
+import { failure, systemCode, YtError } from "../base/errors.js";
 import { randomGuid } from "../base/guid.js";
-import { type ChunkId, DEFAULT_MEDIUM } from "../chunks/chunk-store.js";
+import { DEFAULT_MEDIUM } from "../chunks/chunk-store.js";
 import { identifyFolder, LOCAL_DISK } from "../chunks/disk.js";
 import { makeDurableFolder, writeDurableFile } from "../chunks/durable-files.js";
 import type { ChunkStoreConfig, LocationConfig } from "../chunks/open-store.js";
-import { parsePieceName } from "../chunks/pieces.js";
+import { Bucket } from "../chunks/s3/bucket.js";
+import type { S3LocationConfig } from "../chunks/s3/config.js";
+import { claimBucket } from "./bucket-mark.js";
 import type { LocationSetting } from "./config.js";
 import type { Log } from "./log.js";
+import {
+  encodeMark,
+  type Holdings,
+  MARK_FILE,
+  type Mark,
+  type Owner,
+  parseMark,
+  refuseUnknownChunks,
+} from "./owner-mark.js";
+
+export type { Holdings };
 
 export const METADATA_FILE = "metadata.mdb";
 export const CHUNKS_FOLDER = "chunks";
 export const SCRATCH_FOLDER = "scratch";
 
-const MARK_FILE = "tsaurus-owner.json";
-const MARK_VERSION = 1;
-
-/** That of a data folder has only `owner`. The rest says who last used a location, and under which path. */
-interface Mark {
-  owner: string;
-  epoch?: number;
-  data?: string;
-  location?: string;
-}
-
-/** What the metadata knows. */
-export interface Holdings {
-  epoch: number;
-  has(id: ChunkId): boolean;
-}
-
 async function readMark(folder: string): Promise<Mark | undefined> {
   const file = join(folder, MARK_FILE);
   const text = await readFile(file, "utf8").catch(() => undefined);
-  if (text === undefined) return undefined;
-  let mark: (Partial<Mark> & { version?: unknown }) | null = null;
-  try {
-    mark = JSON.parse(text);
-  } catch {
-    // Told below.
-  }
-  if (typeof mark?.version !== "number" || typeof mark.owner !== "string") {
-    throw failure(`${file} is corrupt; if the folder belongs to this server, delete that file`);
-  }
-  if (mark.version > MARK_VERSION) throw newerFormat(file, mark.version, MARK_VERSION);
-  return { ...mark, owner: mark.owner };
+  return text === undefined ? undefined : parseMark(text, file);
 }
 
 async function writeMark(folder: string, mark: Mark): Promise<void> {
   await makeDurableFolder(folder);
-  await writeDurableFile(join(folder, MARK_FILE), `${JSON.stringify({ version: MARK_VERSION, ...mark })}\n`);
+  await writeDurableFile(join(folder, MARK_FILE), encodeMark(mark));
 }
 
 function realPath(folder: string): string {
@@ -64,19 +48,13 @@ function isSameFolder(a: string, b: string): boolean {
   return (identifyFolder(a) ?? a) === (identifyFolder(b) ?? b);
 }
 
-async function hasOnlyStrangeChunks(folder: string, isKnown: Holdings["has"]): Promise<boolean> {
-  let hasChunks = false;
+async function* listable(folder: string): AsyncIterable<string> {
   try {
-    for await (const name of LOCAL_DISK.list(folder)) {
-      const id = parsePieceName(name)?.id;
-      if (id && isKnown(id)) return false;
-      hasChunks ||= id !== undefined;
-    }
+    yield* LOCAL_DISK.list(folder);
   } catch (error) {
     // What cannot be listed cannot be collected either.
     if (!systemCode(error)) throw error;
   }
-  return hasChunks;
 }
 
 async function hasFiles(folder: string): Promise<boolean> {
@@ -103,40 +81,57 @@ function foreign(folder: string): YtError {
   return failure(`The location ${folder} belongs to another data folder; give an empty one`);
 }
 
+export interface LocationsOptions {
+  data: string;
+  given: readonly LocationSetting[];
+  buckets: readonly S3LocationConfig[];
+  /** If the metadata is not in the data folder. */
+  owner?: Owner;
+}
+
 export class Locations {
   private readonly failing = new Set<string>();
+  private readonly buckets: readonly Bucket[];
 
   private constructor(
     readonly config: ChunkStoreConfig,
+    /** Whether new chunks go into the data folder. */
+    readonly usesDataFolder: boolean,
     private readonly dataFolder: string,
     private readonly marked: readonly string[],
-    private readonly owner: string,
+    private readonly owner: Owner,
     private readonly log: Log,
-  ) {}
+  ) {
+    this.buckets = config.locations.flatMap((each) => (each.kind === "s3" ? [new Bucket(each)] : []));
+  }
 
-  static async open(data: string, given: readonly LocationSetting[], log: Log): Promise<Locations> {
+  static async open({ data, given, buckets, owner: outer }: LocationsOptions, log: Log): Promise<Locations> {
     const dataFolder = realpathSync(data);
     const builtIn = realpathSync(join(dataFolder, CHUNKS_FOLDER));
     await refuseOverlap(dataFolder, given);
     const marked = given.map(({ folder }) => folder).filter((folder) => !isSameFolder(folder, builtIn));
     const locations = given.map((setting): LocationConfig => ({ kind: "directory", ...setting }));
-    if (marked.length === given.length) {
-      const isDefault = given.every(({ medium }) => medium !== DEFAULT_MEDIUM);
-      // Chunks from before the first --location, or from a restore, are read there until they have moved.
-      if (isDefault || (await hasFiles(builtIn))) {
-        locations.push({
-          kind: "directory",
-          folder: builtIn,
-          medium: isDefault ? DEFAULT_MEDIUM : undefined,
-        });
-      }
-    }
+    locations.push(...buckets);
+    const isGiven = marked.length < given.length;
+    const isDefault = locations.every(({ medium }) => medium !== DEFAULT_MEDIUM);
+    // Chunks from before the first --location or --chunks, or from a restore, are read there until they have moved.
+    const isImplied = !isGiven && (isDefault || (await hasFiles(builtIn)));
+    if (isImplied)
+      locations.push({ kind: "directory", folder: builtIn, medium: isDefault ? DEFAULT_MEDIUM : undefined });
+    // Without the metadata beside them, nothing else says whose these chunks are.
+    if (outer && (isGiven || isImplied)) marked.push(builtIn);
     const builtInMark = await readMark(builtIn);
-    const known = marked.length > 0 || builtInMark ? (await readMark(dataFolder))?.owner : "";
+    const needsId = marked.length > 0 || buckets.length > 0 || builtInMark;
+    const known = outer?.id ?? (needsId ? (await readMark(dataFolder))?.owner : "");
     if (builtInMark && builtInMark.owner !== known) throw foreign(builtIn);
-    const opened = new Locations({ locations }, dataFolder, marked, known ?? randomGuid(), log);
+    const owner = outer ?? {
+      id: known ?? randomGuid(),
+      metadata: dataFolder,
+      adoption: `copy ${join(dataFolder, MARK_FILE)} into it`,
+    };
+    const opened = new Locations({ locations }, isGiven || isDefault, dataFolder, marked, owner, log);
     for (const folder of marked) await opened.ownMark(folder);
-    if (known === undefined) await writeMark(dataFolder, { owner: opened.owner });
+    if (known === undefined) await writeMark(dataFolder, { owner: owner.id });
     return opened;
   }
 
@@ -147,26 +142,23 @@ export class Locations {
 
   /** Checks every mark and brings it up to date, as a disk may be changed at any time. `epoch` must be durable. */
   async maintain(holdings: Holdings): Promise<void> {
-    const outcomes = await Promise.allSettled(
-      this.marked.map((folder) => this.claim(realPath(folder), holdings)),
-    );
+    const outcomes = await Promise.allSettled([
+      ...this.marked.map((folder) => this.claim(realPath(folder), holdings)),
+      ...this.buckets.map((bucket) => claimBucket(bucket, this.owner, holdings)),
+    ]);
     for (const outcome of outcomes) if (outcome.status === "rejected") throw outcome.reason;
   }
 
   /** Given a real path, so that the mark that is written is the one that was read. */
-  private async claim(location: string, { epoch, has }: Holdings): Promise<void> {
+  private async claim(location: string, holdings: Holdings): Promise<void> {
+    const { epoch } = holdings;
     const mark = await this.ownMark(location);
-    const remedy = `to use it all the same, and lose those chunks, copy ${join(this.dataFolder, MARK_FILE)} into it`;
-    if ((mark?.epoch ?? 0) > epoch) {
-      throw failure(
-        `The location ${location} was last used with newer metadata than that in ${this.dataFolder}, which may not know all its chunks; ${remedy}`,
-      );
-    }
-    if (!mark && (await hasOnlyStrangeChunks(location, has)))
-      throw failure(
-        `The location ${location} has no mark, and only chunks that this server does not know; ${remedy}`,
-      );
-    const wanted = { owner: this.owner, epoch, data: this.dataFolder, location };
+    await refuseUnknownChunks(
+      { address: location, mark, list: () => listable(location) },
+      this.owner,
+      holdings,
+    );
+    const wanted = { owner: this.owner.id, epoch, data: this.dataFolder, location };
     if (mark?.epoch === epoch && mark.data === wanted.data && mark.location === wanted.location) return;
     try {
       await writeMark(location, wanted);
@@ -187,13 +179,13 @@ export class Locations {
     const mark = await readMark(folder);
     const home = basename(folder) === CHUNKS_FOLDER ? dirname(folder) : folder;
     const isInOthers = existsSync(join(home, METADATA_FILE)) && !isSameFolder(home, this.dataFolder);
-    if (isInOthers || (mark?.owner ?? this.owner) !== this.owner) throw foreign(location);
+    if (isInOthers || (mark && mark.owner !== this.owner.id)) throw foreign(location);
     // A copy of a data folder has the same identity. It may have a copy of the location, but not the location.
     if (
       mark?.data &&
       mark.location === folder &&
       !isSameFolder(mark.data, this.dataFolder) &&
-      (await readMark(mark.data))?.owner === this.owner
+      (await readMark(mark.data))?.owner === this.owner.id
     ) {
       throw failure(
         `The location ${location} belongs to ${mark.data}, of which this data folder is a copy; if that is out of use, remove or rename it`,

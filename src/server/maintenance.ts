@@ -1,8 +1,9 @@
-// `tsaurus backup` and `tsaurus check`, of a running server or of a data folder that none is using.
+// `tsaurus backup` and `tsaurus check`, of a running server or of stores that none is using.
 import { once } from "node:events";
 import { existsSync } from "node:fs";
 import { open, rename, rm } from "node:fs/promises";
-import { type IncomingMessage, request } from "node:http";
+import { type IncomingMessage, request as requestPlain } from "node:http";
+import { request as requestSecure } from "node:https";
 import { dirname, join } from "node:path";
 import { text } from "node:stream/consumers";
 import { failure, systemCode, YtError } from "../base/errors.js";
@@ -28,9 +29,13 @@ async function fromServer(proxy: string, route: Route, receive: Receiver): Promi
   const address = proxy.includes("://") ? proxy : `http://${proxy}`;
   if (!URL.canParse(address))
     throw failure(`${JSON.stringify(proxy)} is not an address such as localhost:8000`);
+  const url = new URL(route, address);
+  const request = url.protocol === "https:" ? requestSecure : requestPlain;
+  const token = process.env.YT_TOKEN?.trim();
+  const headers = token ? { Authorization: `OAuth ${token}` } : {};
   let response: IncomingMessage;
   try {
-    [response] = await once(request(new URL(route, address), { method: "POST" }).end(), "response");
+    [response] = await once(request(url, { method: "POST", headers }).end(), "response");
   } catch (error) {
     throw failure(`Cannot reach a server at ${proxy} (${systemCode(error)}); for a stopped one, give --data`);
   }
@@ -45,19 +50,30 @@ async function fromServer(proxy: string, route: Route, receive: Receiver): Promi
 }
 
 async function fromFolder(config: Config, route: Route, receive: Receiver): Promise<void> {
-  const [{ openCluster }, { openDataFolder }, { METADATA_FILE }, { createLog }, { STREAMS }] =
-    await Promise.all([
-      import("./cluster.js"),
-      import("./data-folder.js"),
-      import("./locations.js"),
-      import("./log.js"),
-      import("./streams.js"),
-    ]);
-  if (!existsSync(join(config.data, METADATA_FILE)))
+  const [
+    { openCluster },
+    { openDataFolder, refuseUnfinishedRestore },
+    { METADATA_FILE },
+    { createLog },
+    { STREAMS },
+  ] = await Promise.all([
+    import("./cluster.js"),
+    import("./data-folder.js"),
+    import("./locations.js"),
+    import("./log.js"),
+    import("./streams.js"),
+  ]);
+  if (!config.metastore && !existsSync(join(config.data, METADATA_FILE)))
     throw failure(`${config.data} is not a tsaurus data folder`);
   const log = createLog("silent");
   const folder = await openDataFolder(config, log);
   try {
+    if (folder.postgres) {
+      await folder.postgres.leadAlone();
+      await refuseUnfinishedRestore(folder.postgres);
+      if (await folder.postgres.isEmpty())
+        throw failure(`${folder.postgres.address.name} holds no installation`);
+    }
     const refusal = (): YtError => failure("The data folder is open for reading only");
     const cluster = await openCluster(config, folder, log, { onFailure: () => {}, refusal });
     await (await STREAMS[route].load())(cluster, receive).finally(() => cluster.close());

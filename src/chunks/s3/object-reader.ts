@@ -1,0 +1,173 @@
+// A request to S3 costs as much as hundreds of kilobytes do, so blocks are fetched in spans, ahead of use.
+import { clamp, sum } from "../../base/collections.js";
+import { failure } from "../../base/errors.js";
+import { KiB, MiB } from "../../base/limits.js";
+import type { ByteRange, ByteReader } from "../chunk-store.js";
+import type { BlockCache, CachedBytes } from "./block-cache.js";
+import type { Bucket, Download } from "./bucket.js";
+
+/** Opening an object fetches this much of its end, which is most footers and all of a small chunk. */
+const TAIL_BYTES = 64 * KiB;
+const TAIL = "tail";
+/** Bytes between two wanted ranges are fetched too, if they are no more than this. */
+const GAP_BYTES_MAX = 128 * KiB;
+/** Shared by the readers of a thread; beyond it, each has one span. */
+const AHEAD_BYTES = 16 * MiB;
+const SPAN_BYTES_MAX = 4 * MiB;
+/** A read of over this share of the cache would only push out what is more likely to be read again. */
+const CACHED_READ_SHARE = 1 / 4;
+
+interface Span extends ByteRange {
+  download: Promise<Download | undefined>;
+}
+
+const endOf = ({ offset, length }: ByteRange): number => offset + length;
+const partName = ({ offset, length }: ByteRange): string => `${offset}+${length}`;
+
+const readingAhead = new Set<ObjectReader>();
+let aheadBytes = 0;
+
+function spanBytesMax(): number {
+  return SPAN_BYTES_MAX / Math.max(1, readingAhead.size);
+}
+
+function copyOut(pieces: readonly Uint8Array[], from: number, into: Uint8Array): void {
+  let start = -from;
+  for (const piece of pieces) {
+    if (start >= into.length) break;
+    if (start + piece.length > 0)
+      into.set(piece.subarray(Math.max(0, -start), into.length - start), Math.max(0, start));
+    start += piece.length;
+  }
+}
+
+export class ObjectReader implements ByteReader {
+  readonly size: number;
+  /** Foreseen and not yet requested, the last first. */
+  private planned: ByteRange[] = [];
+  private readonly spans: Span[] = [];
+  private plannedBytes = 0;
+  /** The latest run of reads that followed each other. */
+  private run: ByteRange = { offset: 0, length: 0 };
+
+  private constructor(
+    private readonly bucket: Bucket,
+    private readonly key: string,
+    private readonly cache: BlockCache | undefined,
+    private tail: CachedBytes | undefined,
+  ) {
+    this.size = tail?.objectSize ?? 0;
+  }
+
+  static async open(bucket: Bucket, key: string, cache?: BlockCache): Promise<ObjectReader | undefined> {
+    let tail = cache?.get(key, TAIL);
+    if (!tail) {
+      const download = await bucket.get(key, { last: TAIL_BYTES });
+      if (!download) return undefined;
+      tail = {
+        bytes: new Uint8Array(sum(download.pieces, (piece) => piece.length)),
+        objectSize: download.objectSize,
+      };
+      copyOut(download.pieces, 0, tail.bytes);
+      cache?.put(key, TAIL, tail);
+    }
+    return new ObjectReader(bucket, key, cache, tail);
+  }
+
+  foresee(ranges: readonly ByteRange[]): void {
+    this.dropAll();
+    this.plannedBytes = sum(ranges, ({ length }) => length);
+    this.planned = ranges.filter((range) => range.length > 0 && !this.atHand(range)).reverse();
+    this.fetchAhead();
+  }
+
+  async read(offset: number, into: Uint8Array): Promise<void> {
+    const range = { offset, length: into.length };
+    if (endOf(range) > this.size) throw failure("its object is cut short");
+    if (range.length === 0) return;
+    const known = this.atHand(range);
+    if (known) return into.set(known);
+    this.run = offset === endOf(this.run) ? { ...this.run, length: this.run.length + range.length } : range;
+    const { cache, key, size } = this;
+    const isKept =
+      cache && Math.max(this.plannedBytes, this.run.length) <= cache.capacity * CACHED_READ_SHARE;
+    const span = this.takeSpan(range);
+    const download = await span.download;
+    if (!download) throw failure("its object is gone");
+    if (download.objectSize !== size || sum(download.pieces, (piece) => piece.length) !== span.length)
+      throw failure("its object has changed, or the server does not serve ranges");
+    copyOut(download.pieces, offset - span.offset, into);
+    if (isKept) cache.put(key, partName(range), { bytes: new Uint8Array(into), objectSize: size });
+  }
+
+  forget(): void {
+    this.dropAll();
+    this.tail = undefined;
+    this.cache?.forget(this.key);
+  }
+
+  async close(): Promise<void> {
+    this.dropAll();
+  }
+
+  private atHand(range: ByteRange): Uint8Array | undefined {
+    const tail = this.tail?.bytes;
+    const start = tail ? range.offset - (this.size - tail.length) : -1;
+    if (start >= 0) return tail?.subarray(start, start + range.length);
+    return this.cache?.get(this.key, partName(range))?.bytes;
+  }
+
+  /** The span that has the range. Those before it are done with. */
+  private takeSpan(range: ByteRange): Span {
+    let index = this.spans.findIndex((span) => span.offset <= range.offset && endOf(range) <= endOf(span));
+    if (index < 0) {
+      // Nobody foresaw this. The longer reads have gone on in a row, the longer they are likely to.
+      const guess = this.run.length === range.length ? 0 : Math.min(2 * this.run.length, spanBytesMax());
+      if (this.planned.length > 0 || guess <= range.length) return this.request(range);
+      this.dropAll();
+      index = 0;
+      this.add({ offset: range.offset, length: clamp(guess, range.length, this.size - range.offset) });
+    }
+    const span = this.spans[index];
+    this.drop(endOf(range) === endOf(span) ? index + 1 : index);
+    this.fetchAhead();
+    return span;
+  }
+
+  private fetchAhead(): void {
+    const { planned } = this;
+    while (planned.length > 0 && (this.spans.length === 0 || aheadBytes < AHEAD_BYTES)) {
+      const span = { ...(planned.pop() as ByteRange) };
+      for (let next = planned.at(-1); next; next = planned.at(-1)) {
+        const gap = next.offset - endOf(span);
+        if (gap < 0 || gap > GAP_BYTES_MAX || endOf(next) - span.offset > spanBytesMax()) break;
+        span.length = endOf(next) - span.offset;
+        planned.pop();
+      }
+      this.add(span);
+    }
+  }
+
+  private request(range: ByteRange): Span {
+    const download = this.bucket.get(this.key, range);
+    // A failure is told to whoever reads the span.
+    download.catch(() => {});
+    return { ...range, download };
+  }
+
+  private add(range: ByteRange): void {
+    this.spans.push(this.request(range));
+    aheadBytes += range.length;
+    readingAhead.add(this);
+  }
+
+  private drop(count: number): void {
+    aheadBytes -= sum(this.spans.splice(0, count), ({ length }) => length);
+    if (this.spans.length === 0) readingAhead.delete(this);
+  }
+
+  private dropAll(): void {
+    this.planned = [];
+    this.drop(this.spans.length);
+  }
+}
