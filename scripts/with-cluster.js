@@ -92,6 +92,7 @@ async function runInside(names, command) {
       parts.set("ray", whole);
       for (const [i, worker] of workers.entries()) parts.set(`ray-worker-${i + 1}`, worker);
       Object.assign(env, { TSAURUS_TEST_RAY: url, RAY_AUTH_TOKEN: token });
+      flags.push("--executor", `ray+${url}`);
     }
     if (names.includes("postgres")) {
       parts.set("postgres", await Postgres.create());

@@ -3,8 +3,9 @@ import type { ByteSink } from "../base/byte-sink.js";
 import { checksum } from "../base/checksum.js";
 import { failure } from "../base/errors.js";
 import { KiB } from "../base/limits.js";
-import type { ChunkSource } from "./chunk-store.js";
+import type { ByteRange, ChunkSource } from "./chunk-store.js";
 import { type BlockInfo, type Footer, readFooter } from "./footer.js";
+import { Outage } from "./location.js";
 
 export interface PlacedBlock extends BlockInfo {
   offset: number;
@@ -47,6 +48,11 @@ export function batchesOf(blocks: readonly PlacedBlock[]): PlacedBlock[][] {
   return batches;
 }
 
+export function rangeOfBatch(batch: readonly PlacedBlock[]): ByteRange {
+  const last = batch[batch.length - 1];
+  return { offset: batch[0].offset, length: last.offset + last.storedSize - batch[0].offset };
+}
+
 /** The part of a batch's bytes that is one of its blocks. */
 export function blockWithin(
   stored: Uint8Array,
@@ -65,7 +71,7 @@ async function fill(source: ChunkSource, batch: readonly PlacedBlock[], stored: 
       if (bad) throw failure(`the block at byte ${bad.offset} is corrupt: the checksum does not match`);
     });
   } catch (error) {
-    if (batch.length === 1) throw error;
+    if (batch.length === 1 || error instanceof Outage) throw error;
     // Each copy may be corrupt in a different block.
     for (const block of batch) await fill(source, [block], blockWithin(stored, batch, block));
   }
@@ -77,8 +83,7 @@ export async function readBatch(
   batch: readonly PlacedBlock[],
   buffer: ByteSink,
 ): Promise<Uint8Array> {
-  const last = batch[batch.length - 1];
-  const length = last.offset + last.storedSize - batch[0].offset;
+  const { length } = rangeOfBatch(batch);
   buffer.reserve(length);
   const stored = buffer.bytes.subarray(0, length);
   await fill(source, batch, stored);

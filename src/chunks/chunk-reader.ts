@@ -7,6 +7,7 @@ import {
   blockWithin,
   type ChunkIndex,
   type PlacedBlock,
+  rangeOfBatch,
   readBatch,
   readIndex,
 } from "./block-io.js";
@@ -69,6 +70,8 @@ export function blockBuffers(): BlockBuffers {
 }
 
 export class ChunkReader {
+  private anticipated: readonly PlacedBlock[] | undefined;
+
   private constructor(
     readonly id: ChunkId,
     private readonly path: ByteString,
@@ -128,6 +131,15 @@ export class ChunkReader {
     return this.fetch(blocks, buffers, (stored) => stored);
   }
 
+  /** Has the store start on the blocks of a later `read`. Which columns of a group are wanted is not known yet. */
+  anticipate(blocks: readonly PlacedBlock[]): void {
+    if (this.index.kinds) return;
+    this.anticipated = blocks;
+    this.source.foresee?.(batchesOf(blocks).map(rangeOfBatch));
+    // Opens a copy. A failure is left for the read to meet.
+    this.source.fromAnyCopy(async () => {}).catch(() => {});
+  }
+
   close(): Promise<void> {
     return this.source.close();
   }
@@ -159,6 +171,8 @@ export class ChunkReader {
     decode: (stored: Uint8Array, block: PlacedBlock) => Uint8Array,
   ): AsyncGenerator<Uint8Array> {
     const batches = batchesOf(blocks);
+    if (blocks !== this.anticipated) this.source.foresee?.(batches.map(rangeOfBatch));
+    this.anticipated = undefined;
     const start = (i: number): Promise<Uint8Array> | undefined => {
       const reading = i < batches.length ? readBatch(this.source, batches[i], buffers[i % 2]) : undefined;
       reading?.catch(() => {});

@@ -75,6 +75,8 @@ export interface ChunkSource {
 export interface ChunkStore {
   /** How many locations each medium has. */
   readonly media: ReadonlyMap<string, number>;
+  /** Whether some reads wait for a network. */
+  readonly isRemote?: boolean;
   create(id: ChunkId, placement: Placement): Promise<ChunkSink>;
   open(id: ChunkId): Promise<ChunkSource>;
   /** Succeeds if the chunk is not there. */

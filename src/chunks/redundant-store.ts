@@ -95,6 +95,7 @@ class Copies implements ChunkSource {
  */
 export class RedundantStore implements ChunkStore {
   readonly media = new Map<string, number>();
+  readonly isRemote: boolean;
   /** Chunks that a remote location could not be told to remove. */
   private readonly unremoved = new Set<ChunkId>();
 
@@ -103,6 +104,7 @@ export class RedundantStore implements ChunkStore {
     readonly locations: readonly Location[],
     private readonly onDamage: (id: ChunkId) => void = () => {},
   ) {
+    this.isRemote = locations.some(({ isRemote }) => isRemote);
     for (const { medium } of locations) if (medium) this.media.set(medium, (this.media.get(medium) ?? 0) + 1);
   }
 

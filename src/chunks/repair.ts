@@ -1,7 +1,7 @@
 // Checking every byte of a chunk's pieces, and bringing the pieces in line with what is wanted.
 import { ByteSink } from "../base/byte-sink.js";
 import { type ErrorData, YtError } from "../base/errors.js";
-import { batchesOf, readBatch, readIndex } from "./block-io.js";
+import { batchesOf, rangeOfBatch, readBatch, readIndex } from "./block-io.js";
 import type { ByteReader, ChunkId, ChunkSource } from "./chunk-store.js";
 import { Part } from "./erasure-parts.js";
 import { Outage } from "./location.js";
@@ -25,7 +25,9 @@ export interface Repair extends Inspection {
 export async function* verifiedBytes(source: ChunkSource): AsyncGenerator<Uint8Array> {
   const { index, tail } = await readIndex(source);
   const buffer = new ByteSink(0);
-  for (const batch of batchesOf(index.blocks)) yield await readBatch(source, batch, buffer);
+  const batches = batchesOf(index.blocks);
+  source.foresee?.(batches.map(rangeOfBatch));
+  for (const batch of batches) yield await readBatch(source, batch, buffer);
   yield tail;
 }
 
@@ -35,7 +37,12 @@ async function verify(source: ChunkSource): Promise<void> {
 
 async function verifyPiece(id: ChunkId, { part }: Piece, file: ByteReader): Promise<void> {
   if (part !== undefined) return (await Part.open(id, part, file)).verify();
-  return verify({ id, fromAnyCopy: (attempt) => attempt(file), close: async () => {} });
+  return verify({
+    id,
+    fromAnyCopy: (attempt) => attempt(file),
+    foresee: (ranges) => file.foresee?.(ranges),
+    close: async () => {},
+  });
 }
 
 /** What is wrong with a piece. An outage is thrown on, as it would make every chunk look lost. */

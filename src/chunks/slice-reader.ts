@@ -4,12 +4,15 @@ import { Code, YtError } from "../base/errors.js";
 import { KiB } from "../base/limits.js";
 import { ROW_HEADER_BYTES, rowEnd, type SourcedRun, skipRows, ValueType, valueEnd } from "../rows/layout.js";
 import type { NameTable } from "../rows/name-table.js";
-import { type BlockBuffers, blockBuffers, ChunkReader, type PlacedBlock } from "./chunk-reader.js";
+import { type BlockBuffers, blockBuffers } from "./chunk-reader.js";
 import type { ChunkStore } from "./chunk-store.js";
 import { BLOCK_BYTES } from "./chunk-writer.js";
 import type { ColumnKind } from "./columns/column-block.js";
 import { GroupReader } from "./columns/group-reader.js";
+import { type OpenSlice, SliceOpener } from "./slice-opener.js";
 import type { Slice, TableSource } from "./slices.js";
+
+export { blocksOf } from "./slice-opener.js";
 
 const DROPPED = -1;
 
@@ -86,27 +89,9 @@ function* extended(run: SourcedRun, values: ByteSink, out: ByteSink): Generator<
   }
 }
 
-/** The blocks that hold a slice, and the index of the first row of the first. */
-export function blocksOf(
-  all: readonly PlacedBlock[],
-  slice: Slice,
-): { blocks: PlacedBlock[]; firstRow: number } {
-  const blocks: PlacedBlock[] = [];
-  let firstRow = 0;
-  let position = 0;
-  for (const block of all) {
-    if (block.partition !== slice.partition) continue;
-    if (position >= slice.end) break;
-    position += block.rowCount;
-    if (position <= slice.begin) firstRow = position;
-    else blocks.push(block);
-  }
-  return { blocks, firstRow };
-}
-
 /** The rows of a slice of a chunk of columns. Columns that `mapping` drops are never read. */
 async function* rowsFromColumns(
-  reader: ChunkReader,
+  { reader, blocks: groups, firstRow }: OpenSlice,
   slice: Slice,
   mapping: Int32Array | undefined,
   buffers: BlockBuffers,
@@ -114,7 +99,6 @@ async function* rowsFromColumns(
 ): AsyncGenerator<SourcedRun> {
   const kinds = reader.index.kinds as ColumnKind[];
   const ids = [...kinds.keys()].filter((id) => mapping?.[id] !== DROPPED);
-  const { blocks: groups, firstRow } = blocksOf(reader.index.blocks, slice);
   const { tableIndex, rangeIndex } = slice;
   let { rowIndex } = slice;
   let position = firstRow;
@@ -141,26 +125,23 @@ export async function* readSlices(
   const buffers = blockBuffers();
   const extendedRows = new ByteSink(0);
   let groupReader: GroupReader | undefined;
-  let reader: ChunkReader | undefined;
+  const opener = new SliceOpener(store, tables, slices);
   try {
     for (const slice of slices) {
       const { tableIndex, rangeIndex } = slice;
       const table = tables[tableIndex];
-      if (reader?.id !== slice.chunk.id) {
-        await reader?.close();
-        reader = await ChunkReader.open(store, slice.chunk.id, table.path);
-      }
+      const opened = await opener.openNext();
+      const { reader, blocks, firstRow } = opened;
       const mapping = idMapping(reader.index.names, table, names);
       const nulls = addedColumns(reader.index.names, table, names);
       if (reader.index.kinds) {
         groupReader ??= new GroupReader();
-        for await (const run of rowsFromColumns(reader, slice, mapping, buffers, groupReader)) {
+        for await (const run of rowsFromColumns(opened, slice, mapping, buffers, groupReader)) {
           if (nulls) yield* extended(run, nulls, extendedRows);
           else yield run;
         }
         continue;
       }
-      const { blocks, firstRow } = blocksOf(reader.index.blocks, slice);
       let position = firstRow;
       let blockIndex = 0;
       for await (const content of reader.read(blocks, buffers)) {
@@ -180,6 +161,6 @@ export async function* readSlices(
       }
     }
   } finally {
-    await reader?.close();
+    await opener.close();
   }
 }

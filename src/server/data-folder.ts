@@ -26,6 +26,8 @@ export interface DataFolder {
   /** The same store, if it is one that servers take turns to lead. */
   postgres?: PostgresStore;
   chunks: ChunkStoreConfig;
+  /** The same in every server of an installation that has chunks outside its data folder. */
+  installationId: string;
   /** Whether new chunks go into this folder, where no other server finds them. */
   hasOwnChunks: boolean;
   scratchFolder: string;
@@ -99,7 +101,12 @@ export async function openDataFolder(config: Config, log: Log): Promise<DataFold
     );
     // What a job made impossible to remove must not keep the server from starting.
     const clearing = rm(scratchFolder, { recursive: true, force: true }).catch(() => {});
-    const common = { chunks: locations.config, hasOwnChunks: locations.usesDataFolder, scratchFolder };
+    const common = {
+      chunks: locations.config,
+      installationId: locations.owner.id,
+      hasOwnChunks: locations.usesDataFolder,
+      scratchFolder,
+    };
     if (postgres) {
       await clearing;
       return {

@@ -99,7 +99,7 @@ export class Locations {
     readonly usesDataFolder: boolean,
     private readonly dataFolder: string,
     private readonly marked: readonly string[],
-    private readonly owner: Owner,
+    readonly owner: Owner,
     private readonly log: Log,
   ) {
     this.buckets = config.locations.flatMap((each) => (each.kind === "s3" ? [new Bucket(each)] : []));

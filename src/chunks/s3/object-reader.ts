@@ -17,7 +17,12 @@ const SPAN_BYTES_MAX = 4 * MiB;
 /** A read of over this share of the cache would only push out what is more likely to be read again. */
 const CACHED_READ_SHARE = 1 / 4;
 
-interface Span extends ByteRange {
+interface PlannedSpan extends ByteRange {
+  /** Where the last read that it serves begins, if that is known. */
+  finalRead?: number;
+}
+
+interface Span extends PlannedSpan {
   download: Promise<Download | undefined>;
 }
 
@@ -129,7 +134,9 @@ export class ObjectReader implements ByteReader {
       this.add({ offset: range.offset, length: clamp(guess, range.length, this.size - range.offset) });
     }
     const span = this.spans[index];
-    this.drop(endOf(range) === endOf(span) ? index + 1 : index);
+    const isUsedUp =
+      span.finalRead === undefined ? endOf(range) === endOf(span) : range.offset === span.finalRead;
+    this.drop(isUsedUp ? index + 1 : index);
     this.fetchAhead();
     return span;
   }
@@ -137,25 +144,28 @@ export class ObjectReader implements ByteReader {
   private fetchAhead(): void {
     const { planned } = this;
     while (planned.length > 0 && (this.spans.length === 0 || aheadBytes < AHEAD_BYTES)) {
-      const span = { ...(planned.pop() as ByteRange) };
+      const first = planned.pop() as ByteRange;
+      const span = { ...first, finalRead: first.offset };
       for (let next = planned.at(-1); next; next = planned.at(-1)) {
-        const gap = next.offset - endOf(span);
-        if (gap < 0 || gap > GAP_BYTES_MAX || endOf(next) - span.offset > spanBytesMax()) break;
-        span.length = endOf(next) - span.offset;
+        // The columns of a group are read in any order, so a span grows both ways.
+        const [start, end] = [Math.min(span.offset, next.offset), Math.max(endOf(span), endOf(next))];
+        const gap = end - start - span.length - next.length;
+        if (gap > GAP_BYTES_MAX || end - start > spanBytesMax()) break;
+        Object.assign(span, { offset: start, length: end - start, finalRead: next.offset });
         planned.pop();
       }
       this.add(span);
     }
   }
 
-  private request(range: ByteRange): Span {
+  private request(range: PlannedSpan): Span {
     const download = this.bucket.get(this.key, range);
     // A failure is told to whoever reads the span.
     download.catch(() => {});
     return { ...range, download };
   }
 
-  private add(range: ByteRange): void {
+  private add(range: PlannedSpan): void {
     this.spans.push(this.request(range));
     aheadBytes += range.length;
     readingAhead.add(this);
