@@ -34,3 +34,5 @@ export async function readResult(api, query_id, parameters) {
 export async function select(api, text, parameters) {
   return readResult(api, (await run(api, text, parameters)).id);
 }
+
+export const ENDLESS = "SELECT sum(hash(i)) FROM range(1000000000000000) t(i)";
