@@ -3,13 +3,15 @@
 // This is derived from TPC-H, and its results are not comparable with published TPC-H results.
 
 const REVENUE = "l_extendedprice * (1 - l_discount)";
-const during = (column, start, span) => `${column} >= DATE '${start}' AND ${column} < DATE '${start}' + INTERVAL ${span}`;
+const during = (column, start, span) =>
+  `${column} >= DATE '${start}' AND ${column} < DATE '${start}' + INTERVAL ${span}`;
 
 /** `table` gives what stands for a table in a FROM clause. The query of number N is at index N - 1. */
 export function tpchQueries(table) {
   const [customer, lineitem, nation, orders, part, partsupp, region, supplier] =
     "customer lineitem nation orders part partsupp region supplier".split(" ").map((name) => table(name));
-  const suppliersOf = (name) => `${supplier} JOIN ${nation} ON n_nationkey = s_nationkey AND n_name = '${name}'`;
+  const suppliersOf = (name) =>
+    `${supplier} JOIN ${nation} ON n_nationkey = s_nationkey AND n_name = '${name}'`;
   const nationsOf = (name) =>
     `SELECT n_nationkey, n_name FROM ${nation} JOIN ${region} ON r_regionkey = n_regionkey WHERE r_name = '${name}'`;
   const smallParcels = (brand, containers, least, size) =>

@@ -13,9 +13,20 @@ export function addQueryCommands(program: Command): void {
     "query",
     "run SQL over tables, and print the result",
   )
-    .argument("sql", "DuckDB's SQL, with paths in double quotes as tables; standard input unless given", false)
-    .option("--format <format>", "json for one typed JSON object a line, or csv, yson, ...; a table unless told")
-    .option("--limit <rows>", `print only the first rows; ${TABLE_ROWS_DEFAULT} for a table unless told`, wholeNumber)
+    .argument(
+      "sql",
+      "DuckDB's SQL, with paths in double quotes as tables; standard input unless given",
+      false,
+    )
+    .option(
+      "--format <format>",
+      "json for one typed JSON object a line, or csv, yson, ...; a table unless told",
+    )
+    .option(
+      "--limit <rows>",
+      `print only the first rows; ${TABLE_ROWS_DEFAULT} for a table unless told`,
+      wholeNumber,
+    )
     .option("--engine <name>", "duckdb, or ql for the language of select-rows; duckdb unless told")
     .option("--timeout <seconds>", "give up after this long; an hour unless told", wholeNumber)
     .example(
@@ -29,11 +40,20 @@ export function addQueryCommands(program: Command): void {
       ]);
       const rowLimit = limit ?? (format === "table" ? TABLE_ROWS_DEFAULT : Number.POSITIVE_INFINITY);
       const text = sql === undefined || sql === "-" ? await readText(process.stdin) : sql;
-      const query = await client.startQuery(text, { engine, rowLimit, timeoutMs: timeout && timeout * 1000, signal });
+      const query = await client.startQuery(text, {
+        engine,
+        rowLimit,
+        timeoutMs: timeout && timeout * 1000,
+        signal,
+      });
       const { result_count, progress } = await completion(query, signal);
       if (result_count === 0) {
         const { created_table: path, written_row_count: rows } = progress;
-        process.stderr.write(path === undefined ? "The table exists, and was left as it is\n" : `Wrote ${countOf(rows)} to ${path}\n`);
+        process.stderr.write(
+          path === undefined
+            ? "The table exists, and was left as it is\n"
+            : `Wrote ${countOf(rows)} to ${path}\n`,
+        );
         return;
       }
       const result = await query.result({ signal });
@@ -41,13 +61,20 @@ export function addQueryCommands(program: Command): void {
       const type = RowType.fromSchema(result.schema);
       if (format === "table") {
         const { textTable } = await import("./text-table.js");
-        const count = result.isTruncated ? `the first ${countOf(result.rowCount)}; --limit shows more` : countOf(result.rowCount);
+        const count = result.isTruncated
+          ? `the first ${countOf(result.rowCount)}; --limit shows more`
+          : countOf(result.rowCount);
         io.print([...textTable(type, await result.toArray()), `(${count})`].join("\n"));
         return;
       }
       async function* jsonLines(): AsyncGenerator<Uint8Array> {
-        for await (const rows of result.batches()) yield Buffer.from(rows.map((row) => `${toTypedJson(type, row)}\n`).join(""));
+        for await (const rows of result.batches())
+          yield Buffer.from(rows.map((row) => `${toTypedJson(type, row)}\n`).join(""));
       }
-      await io.output(format === "json" ? jsonLines() : result.raw(io.tabularFormat(format)), "the result", signal);
+      await io.output(
+        format === "json" ? jsonLines() : result.raw(io.tabularFormat(format)),
+        "the result",
+        signal,
+      );
     });
 }

@@ -9,7 +9,12 @@ const shared = useClient();
 const tsaurus = (script) => shell(script, { YT_PROXY: shared.server.url });
 const Sale = rowType({ item: t.utf8, day: t.date, price: t.decimal(22, 9), code: t.bytes.optional() });
 const SALES = [
-  { item: "кит\n\x1b[0m", day: new Date("2020-04-15"), price: "-320.789", code: Buffer.from([5, 10, 107, 255]) },
+  {
+    item: "кит\n\x1b[0m",
+    day: new Date("2020-04-15"),
+    price: "-320.789",
+    code: Buffer.from([5, 10, 107, 255]),
+  },
   { item: "鯨", day: new Date("1970-01-01"), price: "2", code: null },
 ];
 
@@ -17,11 +22,15 @@ beforeAll(() => shared.client.table("//tmp/sales", Sale).write(SALES));
 
 test("the SDK gives typed rows, and never fewer without being asked", async () => {
   const { client } = shared;
-  expect(await client.query('SELECT day, count(*) AS n FROM "//tmp/sales" GROUP BY day ORDER BY day')).toEqual([
+  expect(
+    await client.query('SELECT day, count(*) AS n FROM "//tmp/sales" GROUP BY day ORDER BY day'),
+  ).toEqual([
     { day: SALES[1].day, n: 1n },
     { day: SALES[0].day, n: 1n },
   ]);
-  expect(await client.query('FROM "//tmp/sales"', { rows: Sale.pick("item"), rowLimit: 1 })).toEqual([{ item: SALES[0].item }]);
+  expect(await client.query('FROM "//tmp/sales"', { rows: Sale.pick("item"), rowLimit: 1 })).toEqual([
+    { item: SALES[0].item },
+  ]);
   expect((await client.query("FROM range(20000)", { integers: "number" })).at(-1)).toEqual({ range: 19_999 });
   expect(await client.query('CREATE TABLE "//tmp/copy" AS FROM "//tmp/sales"')).toEqual([]);
   expect((await failureOf(client.query("SELECT nope"))).message).toContain("Line 1, column 8");

@@ -35,7 +35,10 @@ describe("SELECT", () => {
     ['SELECT count(*) AS c FROM (FROM "//tmp/t" EXCEPT FROM "//tmp/t[:#10]")', [{ c: 40 }]],
     ['SELECT t AS whole FROM "//tmp/t" t LIMIT 1', [{ whole: ROWS[0] }]],
     ['WITH x AS MATERIALIZED (FROM "//tmp/t") SELECT count(*) AS c FROM x NATURAL JOIN x y', [{ c: 50 }]],
-    ["WITH RECURSIVE r(i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM r WHERE i < 3) SELECT sum(i) AS i FROM r", [{ i: 6 }]],
+    [
+      "WITH RECURSIVE r(i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM r WHERE i < 3) SELECT sum(i) AS i FROM r",
+      [{ i: 6 }],
+    ],
     [`PIVOT "//tmp/t" ON s IN ('s0', 's2') USING max(n)`, [{ s0: 48, s2: 47 }]],
     ['SELECT max FROM (SUMMARIZE "//tmp/t")', [{ max: "49" }, { max: "s2" }]],
     ['SELECT a.n FROM "//tmp/t" a ASOF JOIN range(1) r(i) ON a.n <= r.i', [{ n: 0 }]],
@@ -46,7 +49,9 @@ describe("SELECT", () => {
     const { api } = server;
     const id = await api.create("table", "//tmp/продажи 1.csv");
     await api.call("link", { link_path: "//tmp/link", target_path: "//tmp/t" });
-    const counts = ["//tmp/продажи 1.csv", `#${id}`, "//tmp/link"].map((name, i) => `(SELECT count(*) FROM "${name}") AS c${i}`);
+    const counts = ["//tmp/продажи 1.csv", `#${id}`, "//tmp/link"].map(
+      (name, i) => `(SELECT count(*) FROM "${name}") AS c${i}`,
+    );
     expect(await select(api, `SELECT ${counts}`)).toEqual([{ c0: 0, c1: 0, c2: 50 }]);
   });
 
@@ -94,7 +99,9 @@ describe("SELECT", () => {
       for (let n = 1; isReading; n++) await write(n);
     })();
     for (let i = 0; i < 5; i++)
-      expect(await select(api, 'SELECT l.n - r.n AS gap FROM "//tmp/left" l, "//tmp/right" r')).toEqual([{ gap: 0 }]);
+      expect(await select(api, 'SELECT l.n - r.n AS gap FROM "//tmp/left" l, "//tmp/right" r')).toEqual([
+        { gap: 0 },
+      ]);
     isReading = false;
     await writing;
   });
@@ -103,7 +110,10 @@ describe("SELECT", () => {
 describe("CREATE TABLE", () => {
   test("it creates, refuses, keeps or replaces", async () => {
     const { api } = server;
-    const query = await run(api, `/* as */ create -- as\n table "//tmp/as ""as""" AS(FROM "//tmp/t" WHERE n < 2);`);
+    const query = await run(
+      api,
+      `/* as */ create -- as\n table "//tmp/as ""as""" AS(FROM "//tmp/t" WHERE n < 2);`,
+    );
     const path = '//tmp/as "as"';
     expect(query).toMatchObject({ result_count: 0, progress: { created_table: path, written_row_count: 2 } });
     expect(await api.get(`${path}/@optimize_for`)).toBe("scan");
@@ -120,8 +130,14 @@ describe("CREATE TABLE", () => {
   });
 
   test("attributes of the path choose the storage", async () => {
-    await run(server.api, 'CREATE TABLE "<optimize_for=lookup;compression_codec=zstd_3>//tmp/chosen" AS SELECT 1');
-    expect(await server.api.get("//tmp/chosen/@")).toMatchObject({ optimize_for: "lookup", compression_codec: "zstd_3" });
+    await run(
+      server.api,
+      'CREATE TABLE "<optimize_for=lookup;compression_codec=zstd_3>//tmp/chosen" AS SELECT 1',
+    );
+    expect(await server.api.get("//tmp/chosen/@")).toMatchObject({
+      optimize_for: "lookup",
+      compression_codec: "zstd_3",
+    });
   });
 
   test("a quota or an abort leaves nothing behind", async () => {
@@ -142,10 +158,19 @@ describe("CREATE TABLE", () => {
 describe("limits", () => {
   test("a result keeps the first rows, and can be read in parts", async () => {
     const { api } = server;
-    for (const [row_limit, is_truncated] of [[49, true], [50, false]]) {
+    for (const [row_limit, is_truncated] of [
+      [49, true],
+      [50, false],
+    ]) {
       const { id } = await run(api, 'FROM "//tmp/t"', { settings: { row_limit } });
-      expect(await api.call("get_query_result", { query_id: id })).toMatchObject({ is_truncated, data_statistics: { row_count: row_limit } });
-      expect(await readResult(api, id, { columns: ["n"], lower_row_index: 3, upper_row_index: 5 })).toEqual([{ n: 3 }, { n: 4 }]);
+      expect(await api.call("get_query_result", { query_id: id })).toMatchObject({
+        is_truncated,
+        data_statistics: { row_count: row_limit },
+      });
+      expect(await readResult(api, id, { columns: ["n"], lower_row_index: 3, upper_row_index: 5 })).toEqual([
+        { n: 3 },
+        { n: 4 },
+      ]);
       expect((await failureOf(readResult(api, id, { result_index: 1 }))).code).toBe(3902);
     }
   });
@@ -159,8 +184,12 @@ describe("limits", () => {
 
   test("too much memory, too much time and a crash each fail one query", async () => {
     const { api } = server;
-    expect(await messageOf("SELECT len(list(i)) FROM range(1000000000) t(i)")).toMatch(/out of memory.*--memory/is);
-    expect(await messageOf("SELECT len(repeat('x', 2000000000 + i)) FROM range(2) t(i)")).toMatch(/out of memory.*--memory/is);
+    expect(await messageOf("SELECT len(list(i)) FROM range(1000000000) t(i)")).toMatch(
+      /out of memory.*--memory/is,
+    );
+    expect(await messageOf("SELECT len(repeat('x', 2000000000 + i)) FROM range(2) t(i)")).toMatch(
+      /out of memory.*--memory/is,
+    );
     expect(await messageOf(ENDLESS, { settings: { timeout: 100 } })).toContain("ran for over 100 ms");
     await until(() => childrenOf(server).length === 0);
     const id = await start(api, ENDLESS);
@@ -175,27 +204,45 @@ describe("limits", () => {
     [{ access_control_objects: ["everyone"] }, '"access_control_objects"'],
     [{ settings: { threads: 9 } }, 'No such setting "threads"'],
     [{ query: "SELECT 1\0; SELECT 2" }, "zero bytes"],
-  ])("%j is refused", async (parameters, words) => expect(await messageOf("SELECT 1", parameters)).toContain(words));
+  ])("%j is refused", async (parameters, words) =>
+    expect(await messageOf("SELECT 1", parameters)).toContain(words),
+  );
 });
 
 test("the history pages, stays within its bound and outlasts a crash", async () => {
   const own = await ownServer({ args: ["--memory", "128M"] }).start();
   const done = await run(own.api, "SELECT 7 AS seven", { annotations: { title: "Lucky" } });
-  const live = [await start(own.api, `CREATE TABLE "//tmp/half" AS ${ENDLESS}`), await start(own.api, "SELECT 2")];
+  const live = [
+    await start(own.api, `CREATE TABLE "//tmp/half" AS ${ENDLESS}`),
+    await start(own.api, "SELECT 2"),
+  ];
   await until(async () => (await own.api.list("//sys/transactions")).length === 2);
   expect(await Promise.all(live.map((id) => stateOf(own.api, id)))).toEqual(["running", "pending"]);
   const [child] = childrenOf(own);
   const { api } = await own.restart();
-  await until(() => !execFileSync("ps", ["-A", "-o", "pid=,stat="], { encoding: "utf8" }).match(new RegExp(`^ *${child} +[^Z ]`, "m")));
+  await until(
+    () =>
+      !execFileSync("ps", ["-A", "-o", "pid=,stat="], { encoding: "utf8" }).match(
+        new RegExp(`^ *${child} +[^Z ]`, "m"),
+      ),
+  );
   for (const id of live) expect((await ended(api, id)).error.message).toContain("restarted");
   expect(await api.exists("//tmp/half")).toBe(false);
   expect(await readResult(api, done.id)).toEqual([{ seven: 7 }]);
 
   const list = async (parameters) => (await api.call("list_queries", parameters)).queries.map(({ id }) => id);
   expect(await list()).toEqual([live[1], live[0], done.id]);
-  expect(await api.call("list_queries", { limit: 1, attributes: ["id"] })).toMatchObject({ queries: [{ id: live[1] }], incomplete: true });
+  expect(await api.call("list_queries", { limit: 1, attributes: ["id"] })).toMatchObject({
+    queries: [{ id: live[1] }],
+    incomplete: true,
+  });
   expect(await list({ cursor_time: done.start_time, cursor_direction: "future" })).toEqual(live);
-  for (const filter of [{ filter: "lucky" }, { filter: "SEVEN" }, { state: "completed" }, { to_time: done.start_time }])
+  for (const filter of [
+    { filter: "lucky" },
+    { filter: "SEVEN" },
+    { state: "completed" },
+    { to_time: done.start_time },
+  ])
     expect(await list(filter)).toEqual([done.id]);
 
   const draft = { command: "start_query", parameters: { engine: "duckdb", query: "SELECT 1", draft: true } };

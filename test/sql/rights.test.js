@@ -3,7 +3,7 @@ import { existsSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { beforeAll, expect, test } from "vitest";
 import { Database } from "../../dist/query/sql/database.js";
-import { SYSTEM_NAME } from "../../dist/query/sql/statement.js";
+import { REFUSED_FUNCTIONS, SYSTEM_NAME } from "../../dist/query/sql/statement.js";
 import { allow, directoryWith, expectDenied } from "../access/support.js";
 import { ownFolder } from "../storage/support/servers.js";
 import { until } from "../support/api.js";
@@ -42,7 +42,9 @@ test.each([
   "SELECT s::VARCHAR FROM STAFF s",
   "SELECT count(*) FROM (SELECT DISTINCT * FROM STAFF)",
   "SUMMARIZE STAFF",
-])("%s needs the guarded column", (text) => expectDenied(run(ann, text.replace("STAFF", `"${home}/staff"`)), 'column "salary"'));
+])("%s needs the guarded column", (text) =>
+  expectDenied(run(ann, text.replace("STAFF", `"${home}/staff"`)), 'column "salary"'),
+);
 
 test("DESCRIBE needs read, and CREATE TABLE needs write before anything runs", async () => {
   await expectDenied(run(bob, `DESCRIBE "${home}/staff"`));
@@ -58,7 +60,14 @@ test("a query is hidden from other users, and from a later user of the same name
   expect(await readResult(server.api, query_id)).toEqual([{ one: 1 }]);
   await server.api.remove("//sys/users/cat");
   for (const other of [bob, await server.addUser("cat")]) {
-    for (const command of ["get_query", "wait_query", "get_query_result", "read_query_result", "abort_query", "alter_query"])
+    for (const command of [
+      "get_query",
+      "wait_query",
+      "get_query_result",
+      "read_query_result",
+      "abort_query",
+      "alter_query",
+    ])
       expect((await failureOf(other.raw(command, { query_id }))).code, command).toBe(3901);
     expect((await other.call("list_queries", { user: "cat" })).queries).toEqual([]);
   }
@@ -103,15 +112,28 @@ test("behind those checks, DuckDB itself is locked", async () => {
   writeFileSync(outside, "a\n1\n");
   const database = await Database.open({ folder, memoryBytes: 2 ** 27, threads: 1 });
   await database.lock(folder);
-  for (const sql of [`FROM read_text('${outside}')`, `FROM read_text('${folder}/../x')`, `COPY (SELECT 1) TO '${outside}'`, `LOAD '${outside}'`, "SET threads = 2"])
+  for (const sql of [
+    `FROM read_text('${outside}')`,
+    `FROM read_text('${folder}/../x')`,
+    `COPY (SELECT 1) TO '${outside}'`,
+    `LOAD '${outside}'`,
+    "SET threads = 2",
+  ])
     expect((await failureOf(database.run(sql))).message, sql).toMatch(/disabled|locked/);
 
   // A newer DuckDB may bring views and macros that the checks do not know of.
-  const names = async (sql) => (await database.text(`SELECT coalesce(string_agg(DISTINCT name), '') FROM (${sql}) t(name)`)).split(",");
+  const names = async (sql) =>
+    (await database.text(`SELECT coalesce(string_agg(DISTINCT name), '') FROM (${sql}) t(name)`)).split(",");
   const views = await names("SELECT view_name FROM duckdb_views() WHERE schema_name != 'information_schema'");
   expect(views.filter((name) => !SYSTEM_NAME.test(name))).toEqual([]);
   const telling = "current_setting|duckdb_(settings|databases|extensions|views|temporary)";
-  expect(await names(`SELECT function_name FROM duckdb_functions() WHERE function_type = 'macro' AND regexp_matches(macro_definition, '${telling}')`)).toEqual([""]);
+  expect(REFUSED_FUNCTIONS).toEqual(
+    expect.arrayContaining(
+      await names(
+        `SELECT function_name FROM duckdb_functions() WHERE function_type = 'macro' AND regexp_matches(macro_definition, '${telling}')`,
+      ),
+    ),
+  );
   database.close();
 });
 

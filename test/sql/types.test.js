@@ -112,7 +112,9 @@ test("values mean in SQL what they mean in a table", async () => {
   for (const optimize_for of ["lookup", "scan"]) {
     await createTable(api, `//tmp/${optimize_for}`, part(0), { optimize_for });
     await api.writeTable(`//tmp/${optimize_for}`, [part(1)], { input_format });
-    expect(await select(api, `SELECT COLUMNS(*)::VARCHAR || '' FROM "//tmp/${optimize_for}"`)).toEqual([part(2)]);
+    expect(await select(api, `SELECT COLUMNS(*)::VARCHAR || '' FROM "//tmp/${optimize_for}"`)).toEqual([
+      part(2),
+    ]);
   }
   expect(await select(api, `SELECT struct.s, "any" ->> '$.a[2]' AS a, variant.n FROM "//tmp/scan"`)).toEqual([
     { s: "x", a: "я", n: null },
@@ -177,6 +179,7 @@ test("a column keeps its type through joins and groups, and is optional where th
     ['a.k, b.s FROM "//tmp/kept" a LEFT JOIN "//tmp/kept" b ON a.k > b.k', "date", optional("string")],
     ['a.k, b.s FROM "//tmp/kept" a RIGHT JOIN "//tmp/kept" b ON a.k > b.k', optional("date"), "string"],
     ['k, s FROM "//tmp/kept" GROUP BY ROLLUP (k, s)', optional("date"), optional("string")],
+    ['* FROM (WITH x AS (FROM "//tmp/kept") SELECT a.k, b.s FROM x a, x b)', "date", "string"],
     ['k, max(s) AS s FROM "//tmp/kept" GROUP BY k', "date", optional("utf8")],
     ['* FROM "//tmp/kept" UNION ALL SELECT k - 9, s FROM "//tmp/kept"', optional("date32"), "string"],
   ];

@@ -45,10 +45,10 @@ export class Database {
     await duckdb.query(this.connection, sql);
   }
 
-  /** Of a query that gives one string. */
-  async text(sql: string): Promise<string> {
+  /** A string of the first row. */
+  async text(sql: string, column = 0): Promise<string> {
     const chunk = duckdb.result_get_chunk(await duckdb.query(this.connection, sql), 0);
-    const read = readVector(duckdb.data_chunk_get_vector(chunk, 0), 1, {
+    const read = readVector(duckdb.data_chunk_get_vector(chunk, column), 1, {
       kind: "scalar",
       type: { kind: "primitive", name: "utf8" },
     });

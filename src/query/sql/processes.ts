@@ -1,14 +1,17 @@
-import { type ChildProcess, fork } from "node:child_process";
+import type { ChildProcess } from "node:child_process";
 import { randomUUID } from "node:crypto";
 import { mkdirSync, realpathSync } from "node:fs";
 import { readdir, rm } from "node:fs/promises";
 import { join } from "node:path";
+import { fileURLToPath } from "node:url";
 import { failure, YtError } from "../../base/errors.js";
 import { MiB } from "../../base/limits.js";
+import { spawnClean } from "../../jobs/process/spawn.js";
 import type { Reply, Step } from "./child.js";
 import type { DatabaseOptions } from "./database.js";
 import type { Session } from "./session.js";
 
+const CHILD = fileURLToPath(new URL("./child.js", import.meta.url));
 /** Starting one takes as long as a quick query, so one is kept for the next. */
 const IDLE_MS = 10 * 60_000;
 const IDLE_RESIDENT_BYTES_MAX = 256 * MiB;
@@ -27,13 +30,16 @@ export class SqlProcess {
     mkdirSync(options.folder, { recursive: true, mode: 0o700 });
     const folder = realpathSync(options.folder);
     this.folder = folder;
-    this.child = fork(new URL("./child.js", import.meta.url), [JSON.stringify({ ...options, folder })], {
-      env: { TZ: "UTC", HOME: folder },
-      cwd: folder,
-      execArgv: ["--expose-gc"],
-      serialization: "advanced",
-      stdio: ["ignore", "ignore", "ignore", "ipc"],
-    });
+    this.child = spawnClean(
+      process.execPath,
+      ["--expose-gc", CHILD, JSON.stringify({ ...options, folder })],
+      {
+        env: { TZ: "UTC", HOME: folder },
+        cwd: folder,
+        serialization: "advanced",
+        stdio: ["ignore", "ignore", "ignore", "ipc"],
+      },
+    );
     this.child.on("message", (reply: Reply) => {
       if (!reply.error) this.waiter?.resolve(reply.value);
       else if (reply.isFatal) this.stop(YtError.fromData(reply.error));

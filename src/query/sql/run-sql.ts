@@ -6,7 +6,6 @@ import { type RowWriter, withTransaction, writeResult } from "../output.js";
 import type { QueryRun } from "../run.js";
 import { createTable } from "./create-table.js";
 import { completeColumns, neededColumns, pinInputs, stageInput, withBinaryNote } from "./inputs.js";
-import type { Need } from "./plan.js";
 import type { SqlProcess, SqlProcesses } from "./processes.js";
 import { withSlices } from "./slicing.js";
 import type { Statement } from "./statement.js";
@@ -23,9 +22,8 @@ function execute(
     const actor = { ...run.actor, tx };
     const inputs = master.state.mutate(() => pinInputs(run, tx, names));
     for (const input of inputs) await completeColumns(run, actor, input);
-    const tables = new Map(inputs.map(({ name, columns }) => [name, columns]));
-    const plan = await process.call("plan", { select, tables, rowsMax });
-    const needs = inputs.map(({ name }) => plan.needs.get(name) as Need);
+    const tables = inputs.map(({ name, columns }) => ({ name, columns }));
+    const { needs, origins } = await process.call("plan", { select, tables, rowsMax });
     const paths = inputs.map((input, i) => ({
       ...input.path,
       columns: neededColumns(input, needs[i]).map(({ name }) => name),
@@ -38,7 +36,7 @@ function execute(
           await stageInput(run, input, needs[i], sliced[i], join(process.folder, String(i))),
         );
     });
-    return process.call("execute", { select, views, origins: plan.origins, rowsMax }).catch((error) => {
+    return process.call("execute", { select, views, origins, rowsMax }).catch((error) => {
       throw withBinaryNote(error, inputs);
     });
   });

@@ -4,7 +4,8 @@ import { ResultRows, TooNarrow } from "../../jobs/duckdb/result-rows.js";
 import { quoteName } from "../../jobs/duckdb/sql-types.js";
 import type { TableSchema } from "../../schema/table-schema.js";
 import { Database, type DatabaseOptions } from "./database.js";
-import { type Origins, type Plan, planSelect, type Tables } from "./plan.js";
+import type { Origins } from "./operators.js";
+import { type Plan, type PlannedTable, planSelect } from "./plan.js";
 import { parseStatement, type Statement } from "./statement.js";
 
 export interface Execution {
@@ -33,7 +34,7 @@ export class Session {
     rowsMax,
   }: {
     select: string;
-    tables: Tables;
+    tables: PlannedTable[];
     rowsMax: number;
   }): Promise<Plan> {
     return planSelect(await this.database, select, tables, rowsMax);

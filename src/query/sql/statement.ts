@@ -55,7 +55,7 @@ const TABLE_FUNCTIONS = [
   "json_tree",
 ];
 /** These tell of the server, or bind SQL that was never checked. */
-const REFUSED_FUNCTIONS = ["current_setting", "getenv", "json_serialize_plan"];
+export const REFUSED_FUNCTIONS = ["current_setting", "getenv", "pg_get_viewdef", "json_serialize_plan"];
 /** Out of its scope, a CTE's name would mean one of DuckDB's own views, or a file. */
 export const SYSTEM_NAME = /^(duckdb|pg|pragma|sqlite)_|\./i;
 const IF_EXISTS = new Map<string, Target["ifExists"]>([
