@@ -130,8 +130,8 @@ export function tpchQueries(table) {
 
     `SELECT s_name, s_address FROM ${suppliersOf("CANADA")}
      WHERE s_suppkey IN (
-       SELECT ps_suppkey FROM ${partsupp} SEMI JOIN ${part} ON p_partkey = ps_partkey AND starts_with(p_name, 'forest')
-       WHERE ps_availqty > (
+       SELECT ps_suppkey FROM ${partsupp}
+       WHERE ps_partkey IN (SELECT p_partkey FROM ${part} WHERE starts_with(p_name, 'forest')) AND ps_availqty > (
          SELECT sum(l_quantity) * 0.5 FROM ${lineitem}
          WHERE l_partkey = ps_partkey AND l_suppkey = ps_suppkey AND ${during("l_shipdate", "1994-01-01", "1 YEAR")}))
      ORDER BY 1`,
