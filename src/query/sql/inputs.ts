@@ -4,8 +4,10 @@ import { fromText, toText } from "../../base/bytes.js";
 import { clamp } from "../../base/collections.js";
 import { failure, YtError } from "../../base/errors.js";
 import { MiB } from "../../base/limits.js";
+import type { SlicedTable } from "../../bundles/tables/snapshots.js";
 import { bytesOfSlices, RowSequence } from "../../chunks/slices.js";
 import type { Actor } from "../../cypress/creating.js";
+import { dynamicOf } from "../../cypress/dynamic/state.js";
 import { resolveTyped } from "../../cypress/resolve.js";
 import { schemaOf } from "../../cypress/system-attributes.js";
 import { type ReadPath, readPathAttributes } from "../../cypress/table-access.js";
@@ -18,7 +20,6 @@ import { parsePath } from "../../ypath/path.js";
 import { pathWith } from "../../ypath/rich-path.js";
 import type { QueryRun } from "../run.js";
 import type { Need } from "./plan.js";
-import { type SlicedTable, withSlices } from "./slicing.js";
 
 /** SQL has no table without columns. */
 const PLACEHOLDER: SqlColumn = { name: "_empty", type: optionalOf(primitive("null")) };
@@ -37,7 +38,7 @@ export interface Input {
   columns: SqlColumn[];
 }
 
-/** Call it in a mutation. From then on `tx` sees each static table as it is now. */
+/** Call it in a mutation. From then on `tx` sees each static table as it is now; dynamic ones get their moment when they are sliced. */
 export function pinInputs(
   { services: { master }, actor }: QueryRun,
   tx: Transaction,
@@ -48,7 +49,7 @@ export function pinInputs(
     if (asked.rename_columns) throw failure(`${name}: rename columns with AS, not with "rename_columns"`);
     const table = resolveTyped(master, tx, asked.path, "table");
     master.access.require({ ...actor, tx }, "read", table);
-    master.locks.take(tx, table.id, { mode: "snapshot" });
+    if (!dynamicOf(table)) master.locks.take(tx, table.id, { mode: "snapshot" });
     const path = { ...asked, path: { ...parsePath(`#${table.id}`), text: asked.path.text } };
     const schema = schemaOf(table);
     const columns = schema.columns.filter((column) => asked.columns?.includes(column.name) ?? true);
@@ -64,8 +65,12 @@ export async function completeColumns(
 ): Promise<void> {
   if (!input.schema.strict) {
     const except = input.schema.columns.map(({ name }) => name);
-    const found = await withSlices(services, actor, [input.path], signal, ([{ source, slices }]) =>
-      services.workers.call("findOpenColumns", { table: source, slices, except }, { signal }),
+    const found = await services.dynamicTables.withSlices(
+      actor,
+      [input.path],
+      signal,
+      ([{ source, slices }]) =>
+        services.workers.call("findOpenColumns", { table: source, slices, except }, { signal }),
     );
     input.columns = [...input.columns, ...found];
   }

@@ -7,7 +7,6 @@ import type { QueryRun } from "../run.js";
 import { createTable } from "./create-table.js";
 import { completeColumns, neededColumns, pinInputs, stageInput, withBinaryNote } from "./inputs.js";
 import type { SqlProcess, SqlProcesses } from "./processes.js";
-import { withSlices } from "./slicing.js";
 import type { Statement } from "./statement.js";
 
 /** Leaves the first `rowsMax` rows of the result in the process. */
@@ -17,7 +16,7 @@ function execute(
   { select, tables: names }: Statement,
   rowsMax: number,
 ): Promise<TableSchema> {
-  const { master } = run.services;
+  const { master, dynamicTables } = run.services;
   return withTransaction(run, async (tx) => {
     const actor = { ...run.actor, tx };
     const inputs = master.state.mutate(() => pinInputs(run, tx, names));
@@ -29,7 +28,7 @@ function execute(
       columns: neededColumns(input, needs[i]).map(({ name }) => name),
     }));
     const views = new Map<string, string>();
-    await withSlices(run.services, actor, paths, run.signal, async (sliced) => {
+    await dynamicTables.withSlices(actor, paths, run.signal, async (sliced) => {
       for (const [i, input] of inputs.entries())
         views.set(
           input.name,
