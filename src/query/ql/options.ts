@@ -1,11 +1,12 @@
 import type { Guid } from "../../base/guid.js";
 import { MiB } from "../../base/limits.js";
+import type { Tick } from "../../rows/ticks.js";
 import type { QueryOptions } from "./protocol.js";
 
 export interface SelectOptions extends Omit<QueryOptions, "stepMsMax"> {
   timeoutMs: number;
   /** The moment that is read; now, if empty. */
-  readTime: { transaction_id?: Guid; timestamp?: bigint };
+  readTime: { transaction_id?: Guid; timestamp?: Tick };
 }
 
 /** But for the memory, they are YTsaurus's. */

@@ -58,16 +58,25 @@ export function comparerOf(type: PhysicalType): Compare {
 /** V8 hashes a longer string by its length alone, so many such keys would make a Map quadratic. */
 const HASHED_CHARACTERS_MAX = 16_383;
 
-/** A key for a Map, equal for equal tuples whose types match. A Map itself takes -0 for 0, and NaN for NaN. */
-export function hashKey(values: readonly Value[]): Value {
-  let key = values[0];
-  if (values.length !== 1) {
-    key = "";
-    for (const value of values) key += typeof value === "string" ? `${value.length}:${value}` : `${value},`;
+/** A key for a Map, equal for equal values of one type. A Map itself takes -0 for 0, and NaN for NaN. */
+export function valueKey(value: Value): Value {
+  if (typeof value === "bigint") {
+    // A Map finds a number several times faster.
+    const number = Number(value);
+    return Number.isSafeInteger(number) ? number : value;
   }
-  if (typeof key !== "string" || key.length <= HASHED_CHARACTERS_MAX) return key;
+  if (typeof value !== "string" || value.length <= HASHED_CHARACTERS_MAX) return value;
   // No byte string starts with this character.
-  return `\u0100${createHash("sha256").update(key, "latin1").digest("base64")}`;
+  return `\u0100${createHash("sha256").update(value, "latin1").digest("base64")}`;
+}
+
+/** The same for tuples. */
+export function hashKey(values: readonly Value[]): Value {
+  if (values.length === 1) return valueKey(values[0]);
+  let key = "";
+  for (const value of values)
+    key += typeof value === "string" ? `${value.length}:${value}` : `${valueKey(value)},`;
+  return valueKey(key);
 }
 
 const VALUE_BYTES = 32;

@@ -89,7 +89,7 @@ function within(column: number | undefined, intervals: readonly Interval[]): Con
   const filled = intervals.filter(({ from, to }) => compareCuts(from, to) < 0);
   return nodeOf(
     column,
-    filled.map((interval) => ({ ...interval, next: ALL_KEYS })),
+    filled.map(({ from, to }) => ({ from, to, next: ALL_KEYS })),
   );
 }
 

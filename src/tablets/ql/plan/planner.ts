@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from "node:util";
 import { type ByteString, quote, toText } from "../../../base/bytes.js";
 import { failure } from "../../../base/errors.js";
 import { COLUMN_NAME_BYTES_MAX, COLUMNS_MAX } from "../../../base/limits.js";
@@ -192,7 +193,7 @@ class Planner {
       const finder = read.key.finder();
       const sample = finder.among(foreignKey, [foreignKey.map(({ type }) => SAMPLE_VALUES[type])]);
       const ranges = read.key.ranges(finder.combine(sample, read.constraint, false), options.rangesMax);
-      const isByKey = sample.branches.length > 0 && !isFullScan(ranges);
+      const isByKey = !isDeepStrictEqual(ranges, read.ranges) && !isFullScan(ranges);
       if (!isByKey && isFullScan(read.ranges) && !options.allowsJoinWithoutIndex) {
         const path = toText(table.path);
         const problem = `Foreign table key is not used in the join clause; to read all of ${path}, set "allow_join_without_index"`;

@@ -7,7 +7,7 @@ import type { LogicalType, PhysicalType } from "../../../schema/types.js";
 import { AGGREGATES, type Aggregate } from "../functions/aggregates.js";
 import { BUILTINS } from "../functions/index.js";
 import { pick } from "../functions/trees.js";
-import { comparerOf, hashKey } from "../values.js";
+import { comparerOf, hashKey, valueKey } from "../values.js";
 
 export type Relation = "=" | "!=" | "<" | "<=" | ">" | ">=";
 
@@ -56,7 +56,7 @@ export function makeTerm(form: TermForm, type: PhysicalType, args: Term[] = [], 
   if (form.kind === "constant") bytes += bytesOfValues([form.value]);
   if ("keys" in form) for (const key of form.keys) bytes += bytesOfValues(key);
   if (form.kind === "transform") bytes += bytesOfValues(form.results);
-  return { ...form, type, logical, args, bytes, depth: depth + 1 };
+  return Object.assign({ type, logical, args, bytes, depth: depth + 1 }, form);
 }
 
 export function constant(type: PhysicalType, value: Value, isLiteral = true): Term {
@@ -164,7 +164,8 @@ export function compileAggregate({ name, args }: CallTerm): Aggregate {
 /** The `hashKey` of several terms. */
 export function compileKey(terms: readonly Term[]): Evaluate {
   const parts = terms.map(compileTerm);
-  if (parts.length === 1 && terms[0].type !== "string" && terms[0].type !== "any") return parts[0];
+  const [only] = parts;
+  if (parts.length === 1) return (row) => valueKey(only(row));
   return (row) => hashKey(parts.map((part) => part(row)));
 }
 

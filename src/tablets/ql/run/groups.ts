@@ -65,8 +65,8 @@ export class Groups {
 
   merge({ key, states }: Group, saved: Row): void {
     let at = key.length;
-    for (const [i, state] of states.entries()) {
-      this.memory.take(state.merge(saved, at));
+    for (let i = 0; i < states.length; i++) {
+      this.memory.take(states[i].merge(saved, at));
       at += this.aggregates[i].savedTypes.length;
     }
   }
@@ -95,7 +95,9 @@ export class Groups {
 }
 
 export function savedRow({ key, states }: Group): Row {
-  return key.concat(states.flatMap((state) => state.save()));
+  const row = key.slice();
+  for (const state of states) row.push(...state.save());
+  return row;
 }
 
 export function resultRow({ key, states }: Group): Row {
