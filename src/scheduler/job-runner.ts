@@ -21,8 +21,14 @@ export const BUILT_IN_JOB_CPU = 1;
 /** So many jobs may give up their slots to wait for the disk; past that, the disk sets the pace. */
 const SYNCING_JOBS_MAX = 8;
 
-/** A job may be what kills its runner, so it is not tried for ever. */
-const LOSSES_MAX = 10;
+/**
+ * By the code of a fault that is not the job's, how often it may end that job. A job may be what kills its
+ * runner; and a service is called unavailable only after many seconds of trying.
+ */
+const MISHAPS_MAX = new Map<number | undefined, number>([
+  [Code.RunnerLost, 10],
+  [Code.Unavailable, 3],
+]);
 
 export interface JobServices {
   master: Master;
@@ -125,7 +131,7 @@ export class JobRunner {
   }
 
   private async run(key: string, cookie: number, request: JobRequest): Promise<OutputResult[]> {
-    let lossCount = 0;
+    let mishapCount = 0;
     while (this.isOpen) {
       const release = await this.services.slots.acquire(this.owner, request.cpu ?? BUILT_IN_JOB_CPU);
       let isReleased = false;
@@ -142,8 +148,11 @@ export class JobRunner {
         if (job.state === "completed") return outputs;
         this.pendingCount++;
         if (this.isOpen) this.checkRetry(job);
-        if (job.error?.code === Code.RunnerLost && ++lossCount === LOSSES_MAX)
-          throw new YtError(Code.Generic, `A job was lost ${LOSSES_MAX} times`, {}, [errorOfJob(job)]);
+        const mishapsMax = MISHAPS_MAX.get(job.error?.code);
+        if (mishapsMax && ++mishapCount >= mishapsMax)
+          throw new YtError(Code.Generic, `A job could not be run in ${mishapCount} attempts`, {}, [
+            errorOfJob(job),
+          ]);
       } catch (error) {
         // Before the slot is free, so that no other job starts in vain.
         this.stop(error);
@@ -210,7 +219,7 @@ export class JobRunner {
     let job: Job = { ...ended, state: "completed" };
     if (abort.signal.aborted)
       job = { ...ended, state: "aborted", error: YtError.from(abort.signal.reason).toData() };
-    else if (error?.code === Code.RunnerLost) job = { ...ended, state: "aborted", error };
+    else if (MISHAPS_MAX.has(error?.code)) job = { ...ended, state: "aborted", error };
     else if (error) job = { ...ended, state: "failed", error, failContext, feed };
     const made = job.state === "completed" ? { key, stage, outputs } : { outputs: [] };
     const result = { job: id, operation, stderrChunks, ...made };

@@ -8,16 +8,10 @@ import { DEFAULT_MEDIUM } from "../chunks/chunk-store.js";
 import { AUTH_SETTINGS } from "./settings/auth.js";
 import { EXECUTOR_SETTINGS } from "./settings/executor.js";
 import { SCALE_OUT_SETTINGS } from "./settings/scale-out.js";
-import { period, setting, text, UNIT_MS, wholeNumber } from "./settings/setting.js";
+import { parseSize, period, setting, text, UNIT_MS, wholeNumber } from "./settings/setting.js";
 import { TABLET_SETTINGS } from "./settings/tablets.js";
 
 const MEMORY_BYTES_MIN = 16 * MiB;
-
-export function parseSize(value: unknown): number {
-  const match = /^(\d+(?:\.\d+)?)\s*([kmgt]?)(?:i?b)?$/i.exec(String(value));
-  if (!match) throw failure(`expected a size such as 512M or 2G, got ${JSON.stringify(value)}`);
-  return Math.floor(Number(match[1]) * 1024 ** " kmgt".indexOf(match[2].toLowerCase() || " "));
-}
 
 function memorySize(value: unknown): number {
   const bytes = parseSize(value);
@@ -102,6 +96,8 @@ export const SETTINGS = {
   ...EXECUTOR_SETTINGS,
   ...TABLET_SETTINGS,
 };
+
+export { parseSize };
 
 export type SettingName = keyof typeof SETTINGS;
 export type Config = { [K in SettingName]: ReturnType<(typeof SETTINGS)[K]["fallback"]> } & {

@@ -1,6 +1,5 @@
 import { createHash } from "node:crypto";
 import { fileURLToPath } from "node:url";
-import { encodePlain } from "../../base/plain-data.js";
 import type { Executor } from "../../jobs/job.js";
 import { jobMemoryOf } from "../../scheduler/scheduler.js";
 import type { Site } from "./site.js";
@@ -29,7 +28,7 @@ export async function openExecutor({
   return new RayExecutor({
     api: new RayApi(config.executor, process.env.RAY_AUTH_TOKEN || undefined),
     command: config["executor-command"] ?? [process.execPath, program].map(shellWord).join(" "),
-    installation: createHash("sha256").update(encodePlain(folder.chunks)).digest("hex").slice(0, 12),
+    installation: createHash("sha256").update(folder.installationId).digest("hex").slice(0, 12),
     cpus: config["executor-cpus"],
     timeoutMs: config["executor-timeout"],
     idleMs: RUNNER_IDLE_MS,

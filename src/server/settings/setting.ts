@@ -28,6 +28,12 @@ export function wholeNumber(least: number, most: number): (value: unknown) => nu
   };
 }
 
+export function parseSize(value: unknown): number {
+  const match = /^(\d+(?:\.\d+)?)\s*([kmgt]?)(?:i?b)?$/i.exec(String(value));
+  if (!match) throw failure(`expected a size such as 512M or 2G, got ${JSON.stringify(value)}`);
+  return Math.floor(Number(match[1]) * 1024 ** " kmgt".indexOf(match[2].toLowerCase() || " "));
+}
+
 export const UNIT_MS = { ms: 1, s: 1000, m: 60_000, h: 3_600_000, d: 86_400_000 };
 /** A timer cannot wait much longer. */
 const PERIOD_MS_MAX = 24 * UNIT_MS.d;

@@ -12,7 +12,7 @@ import { killPart, newInstallation, pausePart, rayUrl, startPart } from "./suppo
 
 const WORKERS = { "127.0.0.3": "ray-worker-1", "127.0.0.4": "ray-worker-2" };
 
-const flags = (...more) => [...newInstallation().flags, "--executor", `ray+${rayUrl()}`, ...more];
+const flags = (...more) => [...newInstallation().flags, ...more];
 
 async function ask(path) {
   const headers = { Authorization: `Bearer ${process.env.RAY_AUTH_TOKEN}` };
@@ -130,7 +130,7 @@ test("a runner that cannot start fails the operation with its log", async () => 
 
 test("out of Ray's reach an operation fails with its address, and in reach again they run", async () => {
   const port = await freePort();
-  const flagsOfRelay = flags("--executor", `ray+http://127.0.0.1:${port}`, "--executor-timeout", "3s");
+  const flagsOfRelay = flags("--executor", `ray+http://127.0.0.1:${port}`, "--executor-timeout", "2s");
   const { api } = await ownServer({ args: flagsOfRelay }).start();
   const error = await failureOf(api.wait(await vanilla(api, "true")));
   expect(error.message).toContain(`Ray at http://127.0.0.1:${port} is unreachable`);
