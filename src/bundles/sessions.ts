@@ -146,7 +146,8 @@ export class Sessions {
     if (this.knows(heartbeat, address)) this.end(address, "it has left");
   }
 
-  async hear(heartbeat: Heartbeat, address: string): Promise<Orders> {
+  /** There are no orders if the session ends while the reply is held. */
+  async hear(heartbeat: Heartbeat, address: string): Promise<Orders | undefined> {
     this.requireRunning();
     if (!this.knows(heartbeat, address)) return this.ordersOf(this.begin(heartbeat, address));
     const session = this.sessions.get(address) as Session;
@@ -160,8 +161,7 @@ export class Sessions {
       session.isOnline = true;
     } else if (heartbeat.revision === session.revision) await this.hold(session);
     this.requireRunning();
-    if (this.sessions.get(address) !== session) throw new YtError(Code.Unavailable, "The session has ended");
-    return this.ordersOf(session);
+    return this.sessions.get(address) === session ? this.ordersOf(session) : undefined;
   }
 
   private requireRunning(): void {

@@ -30,7 +30,7 @@ function heartbeatSender(drivers: Driver[], stop: AbortSignal): AgentOptions["se
     try {
       const request = { command: HEARTBEAT_COMMAND, parameters: { ...heartbeat }, mutating: true, signal };
       const reply = await drivers[turn].send(request);
-      return JSON.parse((parse(await reply.bytes()) as YsonMap).orders as string);
+      return JSON.parse((parse(await reply.bytes()) as YsonMap).orders as string) ?? undefined;
     } catch (thrown) {
       if (!stop.aborted) turn = (turn + 1) % drivers.length;
       const error = YtError.from(thrown);

@@ -25,7 +25,7 @@ export interface AgentOptions {
   data?: string;
   /** Work in the background failed. */
   onError(error: unknown): void;
-  send(heartbeat: Heartbeat, signal: AbortSignal): Promise<Orders>;
+  send(heartbeat: Heartbeat, signal: AbortSignal): Promise<Orders | undefined>;
   /** Whether a failure to register for the first time may pass by itself. */
   isPassing(error: YtError): boolean;
   /** A session has begun, and the node is listed. */
@@ -115,7 +115,7 @@ export class NodeAgent {
     try {
       const orders = await this.options.send(this.heartbeat(false), attempt.signal);
       // If the lease ran out meanwhile, the cells of this session are gone, and must not start again at the same epochs.
-      if (session === this.session) await this.follow(orders);
+      if (orders && session === this.session) await this.follow(orders);
     } finally {
       clearTimeout(timer);
       stop.removeEventListener("abort", giveUp);

@@ -5,13 +5,13 @@ import { NodeAgent } from "./agent.js";
 import type { Heartbeat, Orders } from "./heartbeat.js";
 
 export type FromBuiltIn = { heartbeat: Heartbeat } | { error: ErrorData };
-export type ToBuiltIn = Orders | "stop";
+export type ToBuiltIn = Orders | undefined | "stop";
 
 const server = parentPort as MessagePort;
 const tell = (message: FromBuiltIn): void => server.postMessage(message);
 const report = (error: unknown): void => tell({ error: YtError.from(error).toData() });
 const stop = new AbortController();
-let deliver: (orders: Orders) => void;
+let deliver: (orders: Orders | undefined) => void;
 server.on("message", (message: ToBuiltIn) => (message === "stop" ? stop.abort() : deliver(message)));
 
 await new NodeAgent({
