@@ -19,6 +19,13 @@ export interface Session {
 
 export const session = new Store<Session | undefined>(undefined);
 
+const SESSION_ENDED = "Your session has ended. Sign in again to go on.";
+
+export async function loadSession(problem: string | null = null): Promise<void> {
+  const current = jsonOf<Session>(await request("/auth/session"));
+  session.set({ ...current, problem: current.problem ?? problem });
+}
+
 interface WireError {
   code: number;
   message: string;
@@ -32,9 +39,7 @@ function fromWire({ code, message, attributes, inner_errors = [] }: WireError): 
 
 /** The error of a reply that is not 200. If the session has ended, the page goes back to its login form. */
 export function errorOfReply(status: number, header: string | null): YtError {
-  const current = session.get();
-  if (status === 401 && current?.login)
-    session.set({ ...current, login: null, problem: "Your session has ended. Sign in again to go on." });
+  if (status === 401 && session.get()?.login) loadSession(SESSION_ENDED).catch(() => {});
   return header ? fromWire(JSON.parse(header)) : failure(`The server answered with status ${status}`);
 }
 

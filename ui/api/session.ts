@@ -1,10 +1,6 @@
 import { fromText } from "../../src/base/bytes.js";
 import { useStore } from "../lib/store.js";
-import { jsonOf, request, type Session, session } from "./http.js";
-
-export async function loadSession(): Promise<void> {
-  session.set(jsonOf<Session>(await request("/auth/session")));
-}
+import { jsonOf, loadSession, request, type Session, session } from "./http.js";
 
 export async function signIn(user: string, password: string): Promise<void> {
   const headers = { Authorization: `Basic ${btoa(fromText(`${user}:${password}`))}` };

@@ -1,5 +1,5 @@
-import { session } from "../api/http.js";
-import { loadSession } from "../api/session.js";
+import { loadSession, session } from "../api/http.js";
+
 import { Await } from "../components/states.js";
 import { useLoad } from "../lib/loading.js";
 import { useStore } from "../lib/store.js";
@@ -7,7 +7,7 @@ import { Login } from "./login.js";
 import { Shell } from "./shell.js";
 
 function Starting() {
-  const loaded = useLoad("session", loadSession);
+  const loaded = useLoad("session", () => loadSession());
   return (
     <main className="login">
       <Await loaded={loaded}>{() => null}</Await>
@@ -19,5 +19,5 @@ function Starting() {
 export function App() {
   const current = useStore(session);
   if (!current) return <Starting />;
-  return current.login === null ? <Login session={current} /> : <Shell />;
+  return current.login === null ? <Login session={current} /> : <Shell key={current.login} />;
 }

@@ -5,6 +5,7 @@ import {
   use,
   useEffect,
   useId,
+  useLayoutEffect,
   useRef,
   useState,
 } from "react";
@@ -27,10 +28,8 @@ export function Dialog({ title, isWide, onClose, children }: DialogProps & { onC
   const dialog = useRef<HTMLDialogElement>(null);
   const titleId = useId();
   const close = (): void => dialog.current?.close();
-  useEffect(() => {
-    dialog.current?.showModal();
-    dialog.current?.querySelector<HTMLElement>("input, select, textarea, footer button")?.focus();
-  }, []);
+  // Before the effects of its content, which then takes the focus.
+  useLayoutEffect(() => dialog.current?.showModal(), []);
   return createPortal(
     <dialog ref={dialog} className={isWide ? "wide" : ""} aria-labelledby={titleId} onClose={onClose}>
       <header>
@@ -134,19 +133,27 @@ export function useSubmission(run: FormProps["run"]) {
   return { ...state, onSubmit };
 }
 
+function useFirstFocus<T extends HTMLElement>() {
+  const content = useRef<T>(null);
+  useEffect(
+    () => content.current?.querySelector<HTMLElement>("input, select, textarea, footer button")?.focus(),
+    [],
+  );
+  return content;
+}
+
 /** The content of a dialog. It closes when `run` succeeds, and otherwise shows the error and keeps the input. */
 export function Form({ submit, isDangerous, run, others, children }: FormProps) {
   const close = use(CloseDialog);
+  const form = useFirstFocus<HTMLFormElement>();
   const { isBusy, error, onSubmit } = useSubmission(async (entered, signal) => {
     if ((await run(entered, signal)) !== STAY_OPEN) close();
     refresh();
   });
   return (
-    <form onSubmit={onSubmit}>
-      <div className="dialog-body">
-        {children}
-        {error && <ErrorBox error={error} />}
-      </div>
+    <form onSubmit={onSubmit} ref={form}>
+      <div className="dialog-body">{children}</div>
+      {error && <ErrorBox error={error} />}
       <footer>
         <Button label="Cancel" onClick={close} />
         {others}
@@ -157,15 +164,13 @@ export function Form({ submit, isDangerous, run, others, children }: FormProps) 
 }
 
 /** The content of a dialog that asks for nothing. */
-export function Report({ children, actions }: { children: ReactNode; actions?: ReactNode }) {
+export function Report({ children }: { children: ReactNode }) {
   const close = use(CloseDialog);
-  const footer = useRef<HTMLElement>(null);
-  useEffect(() => footer.current?.querySelector("button")?.focus(), []);
+  const footer = useFirstFocus();
   return (
     <>
       <div className="dialog-body">{children}</div>
       <footer ref={footer}>
-        {actions}
         <Button label="Done" look="primary" onClick={close} />
       </footer>
     </>

@@ -67,6 +67,7 @@ export function Tabs({ tabs, urlOf }: { tabs: (Tab | false)[]; urlOf?(tab: strin
 /** Labeled values in a row. Those that are empty are left out. */
 export function Facts({ facts }: { facts: Record<string, ReactNode> }) {
   const known = Object.entries(facts).filter(([, value]) => value || value === 0);
+  if (known.length === 0) return null;
   return (
     <dl className="facts">
       {known.map(([name, value]) => (

@@ -72,10 +72,12 @@ export function Shares(props: { shares: [string, number][]; limit?: number; form
   const largest = shares.filter(([, value]) => value > 0).sort((a, b) => b[1] - a[1]);
   const rest = largest.splice(SERIES_COLORS - 1).reduce((sum, [, value]) => sum + value, 0);
   if (rest > 0) largest.push(["Others", rest]);
-  const parts = largest.map(([name, value], index) => ({
-    label: `${name}: ${format(value)}`,
-    value,
-    color: seriesColor(index),
+  // While there are colors enough, each name keeps its own from one chart to the next.
+  const colored = shares.length < SERIES_COLORS ? shares : largest;
+  const parts = largest.map((share) => ({
+    label: `${share[0]}: ${format(share[1])}`,
+    value: share[1],
+    color: seriesColor(colored.indexOf(share)),
   }));
   const total = parts.reduce((sum, { value }) => sum + value, 0);
   return (

@@ -1,6 +1,6 @@
 // What a view shows in place of its data.
 import { Component, type ReactNode } from "react";
-import { Code, YtError } from "../../src/base/errors.js";
+import { Code, type ErrorValue, YtError } from "../../src/base/errors.js";
 import { type Loaded, refresh } from "../lib/loading.js";
 import { Button } from "./button.js";
 import { Icon, type IconName } from "./icon.js";
@@ -24,36 +24,42 @@ export function Empty({ icon, title, children }: { icon: IconName; title: string
   );
 }
 
-function ErrorTree({ error }: { error: YtError }) {
-  const attributes = Object.entries(error.attributes);
+function Causes({ error }: { error: YtError }) {
   return (
-    <div className="error-tree">
+    <div className="causes">
       <p>{error.message}</p>
-      {attributes.length > 0 && (
-        <details>
-          <summary>Details</summary>
-          <dl>
-            {[["code", error.code] as const, ...attributes].map(([name, value]) => (
-              <div key={name}>
-                <dt>{name}</dt>
-                <dd>{typeof value === "string" ? value : JSON.stringify(value)}</dd>
-              </div>
-            ))}
-          </dl>
-        </details>
-      )}
       {[...error.innerErrors.entries()].map(([index, inner]) => (
-        <ErrorTree key={index} error={inner} />
+        <Causes key={index} error={inner} />
       ))}
     </div>
   );
 }
 
+function attributesOf({ attributes, innerErrors }: YtError): [string, ErrorValue][] {
+  return [...Object.entries(attributes), ...innerErrors.flatMap(attributesOf)];
+}
+
 export function ErrorBox({ error, onRetry }: { error: YtError; onRetry?: () => void }) {
+  const attributes = attributesOf(error);
   return (
     <div className="callout bad" role="alert">
       <Icon name={error.hasCode(Code.AuthorizationError) ? "lock" : "alert"} />
-      <ErrorTree error={error} />
+      <div className="error">
+        <Causes error={error} />
+        {attributes.length > 0 && (
+          <details>
+            <summary>Details</summary>
+            <dl>
+              {[...attributes.entries()].map(([index, [name, value]]) => (
+                <div key={index}>
+                  <dt>{name}</dt>
+                  <dd>{typeof value === "string" ? value : JSON.stringify(value)}</dd>
+                </div>
+              ))}
+            </dl>
+          </details>
+        )}
+      </div>
       {onRetry && <Button label="Try again" onClick={onRetry} />}
     </div>
   );

@@ -3,8 +3,7 @@
 
 type Encoding = "utf8" | "latin1" | "hex";
 
-/** A call takes only so many arguments. */
-const CHARACTERS_PER_CALL = 8192;
+const UTF8 = new TextDecoder("utf-8", { ignoreBOM: true });
 
 class BrowserBuffer extends Uint8Array {
   write(text: string, offset: number): number {
@@ -17,12 +16,10 @@ class BrowserBuffer extends Uint8Array {
   }
 
   override toString(encoding: Exclude<Encoding, "hex"> = "utf8", start = 0, end = this.length): string {
-    const bytes = this.subarray(start, end);
-    if (encoding === "utf8") return new TextDecoder("utf-8", { ignoreBOM: true }).decode(bytes);
+    if (encoding === "utf8") return UTF8.decode(this.subarray(start, end));
     // The "latin1" of TextDecoder is Windows-1252, which changes some bytes.
     let text = "";
-    for (let at = 0; at < bytes.length; at += CHARACTERS_PER_CALL)
-      text += Reflect.apply(String.fromCharCode, null, bytes.subarray(at, at + CHARACTERS_PER_CALL));
+    for (let at = start; at < end; at++) text += String.fromCharCode(this[at]);
     return text;
   }
 }

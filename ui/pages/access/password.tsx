@@ -1,6 +1,7 @@
 import { failure } from "../../../src/base/errors.js";
 import { call } from "../../api/commands.js";
-import { loadSession, useSession } from "../../api/session.js";
+import { loadSession } from "../../api/http.js";
+import { useSession } from "../../api/session.js";
 import { Action, type Entered } from "../../components/dialog.js";
 import { Field } from "../../components/fields.js";
 import { notify } from "../../components/notice.js";
@@ -20,7 +21,7 @@ export function PasswordButton({ user, look }: { user: string; look?: "bare" }) 
       new_password_sha256: passwordHash(entered, "new"),
     };
     await call("set_user_password", { user, ...hashes });
-    if (user === login) await loadSession();
+    if (user === login) await loadSession("Your password is changed. Sign in with the new one.");
     else notify(`Set the password of ${user}`);
   }
   const label = look ? `Set the password of ${user}` : "Change password";

@@ -102,7 +102,6 @@ function ConfigForm({ name, reply }: { name: string; reply: Yson }) {
           type="number"
           min={0}
           required
-          autoFocus
           defaultValue={count(config, "tablet_node_count")}
           hint={nodesMax < 1e6 && `The quota allows ${plural(nodesMax, "node")}.`}
         />

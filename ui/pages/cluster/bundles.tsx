@@ -96,10 +96,12 @@ function BundleList() {
 function Resources({ bundle }: { bundle: Yson }) {
   const usage = (kind: string, label: (key: string) => string, format = formatCount) =>
     Object.fromEntries(
-      entries(bundle, "@node_statistics", kind).map(([key, value]) => [
-        label(key),
-        <Meter key={key} used={count(value, "used")} limit={count(value, "limit")} format={format} />,
-      ]),
+      entries(bundle, "@node_statistics", kind)
+        .filter(([, value]) => count(value, "limit") + count(value, "used") > 0)
+        .map(([key, value]) => [
+          label(key),
+          <Meter key={key} used={count(value, "used")} limit={count(value, "limit")} format={format} />,
+        ]),
     );
   const groups = {
     "Memory of its nodes": usage("memory", titleOf, formatBytes),

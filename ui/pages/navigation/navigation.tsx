@@ -56,7 +56,7 @@ function NodeFacts({ node: { type, attributes, linkTarget } }: { node: CypressNo
       facts={{
         "Link to": linkTarget && <PathLink path={linkTarget} />,
         Rows: isStatic && shown("row_count", formatCount),
-        Size: isStatic && shown(type === "table" ? "data_weight" : "uncompressed_data_size", formatBytes),
+        Size: isStatic && shown("uncompressed_data_size", formatBytes),
         Compressed: shown("compressed_data_size", formatBytes),
         "Sorted by": texts(attributes, "sorted_by").join(", "),
         Bundle: !isStatic && linked("tablet_cell_bundle", "bundles"),

@@ -65,7 +65,9 @@ export function jobCountsOf(operation: Value): JobCounts {
 }
 
 export function jobCountsText({ completed, running, pending, failed }: JobCounts): string {
-  const done = `${formatCount(completed)} of ${formatCount(completed + running + pending)} done`;
+  const total = completed + running + pending;
+  if (total + failed === 0) return "No jobs";
+  const done = total > 0 && `${formatCount(completed)} of ${formatCount(total)} done`;
   return [
     done,
     running > 0 && `${formatCount(running)} running`,

@@ -153,6 +153,7 @@ export function Operation({ id }: { id: string }) {
             <Facts
               facts={{
                 Type: text(operation, "type"),
+                Id: <code>{id}</code>,
                 User: text(operation, "authenticated_user"),
                 Pool: (
                   <Link to={urlOf("/operations", { pool: poolOf(operation).pool })}>
@@ -161,11 +162,9 @@ export function Operation({ id }: { id: string }) {
                 ),
                 Started: <Moment at={moment(operation, "start_time")} />,
                 Took: durationText(operation),
-                Id: <code>{id}</code>,
-                Input: pathList(inputsOf(operation)),
-                Output: pathList(outputsOf(operation)),
               }}
             />
+            <Facts facts={{ Input: pathList(inputsOf(operation)), Output: pathList(outputsOf(operation)) }} />
             <Details operation={operation} />
           </>
         )}

@@ -104,6 +104,8 @@ export function Grid({ page: { columns, rows }, start, schema, source, isStale }
   }, [start]);
   const described = new Map(schema.map((column) => [column.name, column]));
 
+  const numeric = new Set(columns.filter((name) => rows.some((row) => row.get(name)?.kind === "number")));
+
   function placeOf({ target }: KeyboardEvent | MouseEvent): [row: number, column: number] {
     const cell = (target as Element).closest("td");
     return cell
@@ -140,11 +142,7 @@ export function Grid({ page: { columns, rows }, start, schema, source, isStale }
               #
             </th>
             {columns.map((name) => (
-              <th
-                key={name}
-                scope="col"
-                className={rows.some((row) => row.get(name)?.kind === "number") ? "number" : ""}
-              >
+              <th key={name} scope="col" className={numeric.has(name) ? "number" : ""}>
                 {described.get(name)?.sortOrder && <Icon name="key" />}
                 <Bytes value={name} />
                 <small>{typeText(described.get(name)?.type)}</small>
@@ -161,7 +159,11 @@ export function Grid({ page: { columns, rows }, start, schema, source, isStale }
               {columns.map((name, order) => {
                 const cell = row.get(name);
                 return (
-                  <td key={name} className={cell?.kind} tabIndex={index + order === 0 ? 0 : -1}>
+                  <td
+                    key={name}
+                    className={`${cell?.kind ?? ""} ${numeric.has(name) ? "numeric" : ""}`}
+                    tabIndex={index + order === 0 ? 0 : -1}
+                  >
                     {cell && <CellContent cell={cell} />}
                   </td>
                 );
