@@ -124,6 +124,8 @@ class CellReader {
   private scalar(json: Json, type: string): Yson {
     if (typeof json === "boolean") return json;
     const content = this.unwrapped(json);
+    // Such a value comes whole or not at all.
+    if (type === "yson" && (json as Fields).inc) this.kind = "nested";
     if (type === "yson") return untyped(content);
     const text = content as string;
     if (type === "double" || type === "float") return doubleOf(text);

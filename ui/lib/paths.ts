@@ -1,11 +1,25 @@
 // The page keeps a path as text, the way a person would type it. A byte that is not text is `\xNN`.
 import { type ByteString, fromText } from "../../src/base/bytes.js";
-import { readable } from "./text.js";
+import { hexEscapes, readable, typedBytes } from "./text.js";
 
 export const ROOT = "/";
 
+/** A path as the server spells it, where any byte beyond ASCII may be an escape. */
+export function readablePath(path: ByteString): string {
+  const unescaped = path.replace(/\\x([89a-f][\da-f])|\\./gis, (whole, hex) =>
+    hex ? typedBytes(whole) : whole,
+  );
+  // A space at the end could not be seen, and the path bar would trim it.
+  return readable(unescaped).replace(/\s$/, (space) => hexEscapes(fromText(space)));
+}
+
 export function childPath(parent: string, name: ByteString): string {
-  return `${parent}/${readable(name.replace(/[\\/@&*[{]/g, "\\$&"))}`;
+  return `${parent}/${readablePath(name.replace(/[\\/@&*[{]/g, "\\$&"))}`;
+}
+
+/** If the path ends in a link, names the link and not its target. */
+export function unfollowed(path: string): string {
+  return /(?<!\\)(\\\\)*&$/.test(path) ? path : `${path}&`;
 }
 
 /** The same for a name that is text. */

@@ -46,7 +46,7 @@ export function hexOf(bytes: ByteString): string {
   return bytes.replace(/[\s\S]/g, (byte) => byte.charCodeAt(0).toString(16).padStart(2, "0"));
 }
 
-function hexEscapes(bytes: ByteString): string {
+export function hexEscapes(bytes: ByteString): string {
   return hexOf(bytes).replace(/../g, "\\x$&");
 }
 

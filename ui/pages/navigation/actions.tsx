@@ -5,7 +5,7 @@ import { Action, DialogButton, type Entered, Form } from "../../components/dialo
 import { Check, Field, Select, TextArea } from "../../components/fields.js";
 import { notify } from "../../components/notice.js";
 import { plural } from "../../lib/format.js";
-import { namedPath, nameOf, parentOf, ROOT, tidyPath } from "../../lib/paths.js";
+import { namedPath, nameOf, parentOf, ROOT, tidyPath, unfollowed } from "../../lib/paths.js";
 import { navigate, nodeUrl } from "../../lib/router.js";
 import { count, parseSource } from "../../lib/values.js";
 import { ImportButton } from "../table/import.js";
@@ -80,7 +80,7 @@ function Relocate({ node: { path, linkTarget }, verb }: { node: CypressNode; ver
   async function run(entered: Entered): Promise<void> {
     const destination = tidyPath(entered.text("destination"));
     await call(command, {
-      source_path: linkTarget === undefined ? path : path.replace(/&?$/, "&"),
+      source_path: linkTarget === undefined ? path : unfollowed(path),
       destination_path: destination,
       force: entered.has("force"),
       recursive: true,

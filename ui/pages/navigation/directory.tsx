@@ -9,7 +9,7 @@ import { Link } from "../../components/link.js";
 import { Await, Empty } from "../../components/states.js";
 import { formatBytes, formatCount, plural } from "../../lib/format.js";
 import { useLoad } from "../../lib/loading.js";
-import { childPath } from "../../lib/paths.js";
+import { childPath, readablePath } from "../../lib/paths.js";
 import { nodeUrl } from "../../lib/router.js";
 import { bytes, count, flag, moment, number, text } from "../../lib/values.js";
 import { type CypressNode, iconOf, kindOf } from "./node.js";
@@ -49,7 +49,9 @@ function columnsUnder(path: string): TableColumn<Yson>[] {
           <Icon name={iconOf(text(child, "@type"), flag(child, "@dynamic"))} />
           <span>
             <Bytes value={bytes(child)} />
-            {text(child, "@target_path") && <span className="muted"> → {text(child, "@target_path")}</span>}
+            {text(child, "@target_path") && (
+              <span className="muted"> → {readablePath(bytes(child, "@target_path"))}</span>
+            )}
           </span>
         </Link>
       ),

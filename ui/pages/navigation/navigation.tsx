@@ -42,7 +42,7 @@ function contentTab(node: CypressNode): Tab | false {
   );
 }
 
-function NodeFacts({ node: { type, attributes, linkTarget } }: { node: CypressNode }) {
+function NodeFacts({ node: { attributes, linkTarget } }: { node: CypressNode }) {
   const shown = (name: string, format: (value: number) => string) => {
     const value = number(attributes, name);
     return value === undefined ? undefined : format(value);

@@ -2,6 +2,7 @@ import { Code, YtError } from "../../../src/base/errors.js";
 import type { Yson } from "../../../src/yson/node.js";
 import { batch, JUST_LOOKING } from "../../api/commands.js";
 import type { IconName } from "../../components/icon.js";
+import { readablePath, unfollowed } from "../../lib/paths.js";
 import { at, bytes, entries, flag, text } from "../../lib/values.js";
 
 export interface CypressNode {
@@ -17,7 +18,7 @@ export interface CypressNode {
 const OPAQUE_ATTRIBUTES = ["schema", "locks", "path", "tablets"];
 
 export async function loadNode(path: string, signal: AbortSignal): Promise<CypressNode | "missing"> {
-  const own = path.endsWith("&") && !path.endsWith("\\&") ? path : `${path}&`;
+  const own = unfollowed(path);
   const replies = await batch(
     [
       ["exists", { path: own, ...JUST_LOOKING }],
@@ -31,7 +32,7 @@ export async function loadNode(path: string, signal: AbortSignal): Promise<Cypre
     reply instanceof YtError ? undefined : at(reply, "value"),
   );
   if (exists === false) return "missing";
-  const linkTarget = bytes(link, "type") === "link" ? text(link, "target_path") : undefined;
+  const linkTarget = bytes(link, "type") === "link" ? readablePath(bytes(link, "target_path")) : undefined;
   const [, , problem] = replies;
   if (problem instanceof YtError) {
     if (linkTarget !== undefined && own !== path) return loadNode(own, signal);

@@ -2,7 +2,8 @@
 import type { Choice } from "../../components/fields.js";
 import { Bar, type Part } from "../../components/meter.js";
 import { formatCount, formatDuration } from "../../lib/format.js";
-import { at, count, entries, flag, items, moment, text, type Value } from "../../lib/values.js";
+import { readablePath } from "../../lib/paths.js";
+import { at, bytes, count, entries, flag, items, moment, text, type Value } from "../../lib/values.js";
 
 export function hasEnded(subject: Value): boolean {
   return ["completed", "failed", "aborted"].includes(text(subject, "state"));
@@ -40,7 +41,7 @@ export function durationText(subject: Value): string {
 function pathsAt(operation: Value, ...keys: string[]): string[] {
   return keys
     .flatMap((key) => [at(operation, "brief_spec", key), ...items(operation, "brief_spec", key)])
-    .map((path) => text(path).replace(/^<[^>]*>|(?<!\\)[[{].*/gs, ""))
+    .map((path) => readablePath(bytes(path).replace(/^<[^>]*>|(?<!\\)[[{].*/gs, "")))
     .filter((path) => path !== "");
 }
 

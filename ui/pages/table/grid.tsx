@@ -41,7 +41,7 @@ function WholeCell({ cell }: { cell: Cell }) {
           Only the first {formatBytes(WHOLE_CELL_BYTES_MAX)} can be shown. Export the row to get all of it.
         </Callout>
       )}
-      {kind === "nested" ? (
+      {kind === "nested" && value !== "" ? (
         <YsonBlock value={value} />
       ) : (
         <CodeBlock copied={cellText(cell)}>
