@@ -1,5 +1,5 @@
 import { fromText } from "../../src/base/bytes.js";
-import { useStore } from "../lib/store.js";
+import { Store, useStore } from "../lib/store.js";
 import { jsonOf, loadSession, request, type Session, session } from "./http.js";
 
 export async function signIn(user: string, password: string): Promise<void> {
@@ -8,11 +8,20 @@ export async function signIn(user: string, password: string): Promise<void> {
   await loadSession();
 }
 
+/** While it is set no view is shown, so none asks for data with a session that is ending. */
+export const isSigningOut = new Store(false);
+
 /** Loads a page anew, so that nothing of the user's stays in memory. */
 export async function signOut(): Promise<void> {
-  const { redirect } = jsonOf<{ redirect: string | null }>(await request("/logout", { method: "POST" }));
-  sessionStorage.clear();
-  location.assign(redirect ?? "/");
+  isSigningOut.set(true);
+  try {
+    const { redirect } = jsonOf<{ redirect: string | null }>(await request("/logout", { method: "POST" }));
+    sessionStorage.clear();
+    location.assign(redirect ?? "/");
+  } catch (error) {
+    isSigningOut.set(false);
+    throw error;
+  }
 }
 
 /** For the views behind the login form. */

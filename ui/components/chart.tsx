@@ -1,5 +1,5 @@
 import { type PointerEvent, useLayoutEffect, useRef, useState } from "react";
-import { formatCompact, formatCount } from "../lib/format.js";
+import { formatCompact, formatValue } from "../lib/format.js";
 import { scaleOf, ticksOver } from "../lib/scale.js";
 import { Legend, seriesColor } from "./meter.js";
 
@@ -24,6 +24,7 @@ export interface ChartProps {
 const MARGIN = { top: 12, right: 16, bottom: 28, left: 64 };
 const LABEL_CHARACTER_WIDTH = 7;
 const LABEL_LENGTH_MAX = 20;
+const TICK_SPACING = 50;
 const BAR_WIDTH_MAX = 56;
 
 function useWidth() {
@@ -91,7 +92,7 @@ export function Chart(props: ChartProps) {
   const tops = series.flatMap(({ values }, order) =>
     values.map((value, index) => value + bases[order][index]),
   );
-  const ticks = ticksFor(hasBars ? [0, ...tops] : tops, 4);
+  const ticks = ticksFor(hasBars ? [0, ...tops] : tops, Math.round(height / TICK_SPACING));
   const y = scaleOf(ticks, bottom, MARGIN.top);
   const { x, marks } = horizontalAxis(props, right);
   const sideBySide = kind === "bar" ? series.length : 1;
@@ -121,7 +122,7 @@ export function Chart(props: ChartProps) {
   const legend = (text: (one: Series) => string) =>
     series.map((one, order) => ({ label: text(one), color: seriesColor(order) }));
   const valueAt = ({ values }: Series, index: number): string =>
-    Number.isNaN(values[index]) ? "null" : (format ?? formatCount)(values[index]);
+    Number.isNaN(values[index]) ? "null" : (format ?? formatValue)(values[index]);
   return (
     <div className="chart" ref={frame}>
       <svg

@@ -156,8 +156,9 @@ export function Form({ submit, isDangerous, run, others, children }: FormProps) 
       {error && <ErrorBox error={error} />}
       <footer>
         <Button label="Cancel" onClick={close} />
-        {others}
+
         <Button type="submit" label={submit} look={isDangerous ? "danger" : "primary"} aria-busy={isBusy} />
+        {others}
       </footer>
     </form>
   );

@@ -5,7 +5,7 @@ import { Bar } from "./meter.js";
 /** The input covers the whole box unseen, so the browser itself takes a file that is dropped there. */
 export function FilePicker({ file, hint, onPick }: { file?: File; hint: string; onPick(file?: File): void }) {
   return (
-    <div className="drop-zone">
+    <div className={file ? "drop-zone picked" : "drop-zone"}>
       <Icon name={file ? "file" : "upload"} />
       <strong>{file?.name ?? "Choose a file, or drop it here"}</strong>
       <small>{file ? formatBytes(file.size) : hint}</small>

@@ -84,7 +84,9 @@ export function Shares(props: { shares: [string, number][]; limit?: number; form
     <div className="shares">
       <p>
         <strong>{format(total)}</strong>{" "}
-        {limit !== undefined && <span className="muted">of {format(limit)}</span>}
+        {"limit" in props && (
+          <span className="muted">{limit === undefined ? "with no limit" : `of ${format(limit)}`}</span>
+        )}
       </p>
       <Bar
         parts={parts}

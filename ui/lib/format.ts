@@ -9,8 +9,14 @@ export function formatCount(count: number): string {
   return COUNT.format(count);
 }
 
+/** A measured value: whole numbers in full, and others to a few digits however small they are. */
+export function formatValue(value: number): string {
+  return Math.abs(value) >= 1000 ? COUNT.format(value) : String(Number(value.toPrecision(6)));
+}
+
+/** For an axis. A year keeps its four digits. */
 export function formatCompact(value: number): string {
-  return COMPACT.format(value);
+  return Math.abs(value) >= 10_000 ? COMPACT.format(value) : String(Number(value.toPrecision(6)));
 }
 
 export function plural(count: number, noun: string): string {

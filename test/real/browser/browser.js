@@ -99,7 +99,9 @@ class Tab {
 
   async confirm(button) {
     await this.press(button, this.dialog);
-    await this.dialog.waitFor({ state: "detached" });
+    await this.dialog.waitFor({ state: "detached" }).catch(async () => {
+      throw new Error(`The dialog stayed open: ${await this.dialog.innerText()}`);
+    });
   }
 
   /** Presses a button of the dialog, and sees the server refuse `command` with this message. */

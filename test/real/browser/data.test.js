@@ -15,7 +15,9 @@ test("an ambiguous file is imported once its doubt is settled, then appended to 
       buffer: Buffer.from("day;code;note\n03/04/2024;007;=1+1\n05/06/2024;008;\n"),
     },
   });
-  await tab.refused("Import", "import_table", "03/04/2024");
+  tab.refusals.push("import_table");
+  await tab.press("Import", tab.dialog);
+  await tab.see(/"03\/04\/2024" on line 2 is ambiguous[^-]*$/);
   await tab.fill({ "Date order of this file": { option: "dmy" } });
   await tab.press("Preview", tab.dialog);
   await tab.rowsAre([["2024-04-03", "007", "=1+1"]], "Preview");

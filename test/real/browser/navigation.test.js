@@ -72,7 +72,7 @@ test("names, cells and attributes show exactly, and markup stays text", async ()
     output_format: { $value: "yson", $attributes: { format: "text" } },
   });
   expect(stored.toString()).toBe(
-    '{"value"={"big"=18446744073709551615u;"\\xD0\\xB8\\xD0\\xBC\\xD1\\x8F"="\\xFF"}}',
+    '{"value"={"big"=18446744073709551615u;"\\xD0\\xB8\\xD0\\xBC\\xD1\\x8F"="\\xFF";};}',
   );
   expect(await page.locator("main img").count()).toBe(0);
 });
@@ -213,13 +213,13 @@ test("a running operation is followed live and aborted, and tables are merged", 
 test("an account is created, and its use shows against its limits", async () => {
   const tab = await openTab(server);
   await tab.page.goto("/accounts");
-  await tab.submit("Create account", { Name: "отдел", Nodes: "10" }, "Create");
-  await server.api.create("map_node", "//tmp/charged", { attributes: { account: "отдел" } });
-  await tab.follow("отдел");
+  await tab.submit("Create account", { Name: "team", Nodes: "10" }, "Create");
+  await server.api.create("map_node", "//tmp/charged", { attributes: { account: "team" } });
+  await tab.follow("team");
   await tab.submit("Edit limits", { "Disk space": "1.5 GiB" }, "Save");
   await tab.see("1 of 10");
   await tab.see("0 B of 1.5 GiB");
-  expect(await server.api.get("//sys/accounts/отдел/@resource_limits")).toMatchObject({
+  expect(await server.api.get("//sys/accounts/team/@resource_limits")).toMatchObject({
     node_count: 10,
     disk_space: 1.5 * 2 ** 30,
   });

@@ -188,7 +188,7 @@ export function Acl({ path }: { path: string }) {
             </Callout>
           )}
           <Ownership path={path} attributes={attributes} />
-          <Section title="Set here">
+          <Section title="ACL entries set here">
             <DataTable
               label="Own entries"
               columns={ownColumns}
@@ -196,7 +196,7 @@ export function Acl({ path }: { path: string }) {
               empty={<p className="muted">No entries.</p>}
             />
           </Section>
-          <Section title="In effect, with those inherited">
+          <Section title="Entries in effect, with those inherited">
             <DataTable
               label="Effective entries"
               columns={COLUMNS}

@@ -16,7 +16,6 @@ const POINTS_MAX = 10_000;
 const BARS_MAX = 500;
 const LABEL_BYTES_MAX = 100;
 const DEFAULT_SERIES_MAX = 3;
-const DAY_MS = 86_400_000;
 
 const KINDS = [
   ["bar", "Bars"],
@@ -29,11 +28,27 @@ function numberOf(cell: Cell | undefined): number {
   return cell?.kind === "number" ? Number(cellText(cell)) : Number.NaN;
 }
 
-/** As much of a time as tells those in this span apart. */
-function timeFormat(positions: number[]): (epochMs: number) => string {
-  const span = positions[positions.length - 1] - positions[0];
-  const [from, to] = span > 7 * DAY_MS ? [0, -14] : span > DAY_MS ? [5, -8] : [11, -5];
-  return (epochMs) => new Date(epochMs).toJSON()?.slice(from, to).replace("T", " ") ?? "";
+/** The axis counts in the largest of these that the times span several of, and shows that part of a time. */
+const TIME_UNITS = [
+  { ms: 86_400_000, part: [0, -14] },
+  { ms: 3_600_000, part: [5, -8] },
+  { ms: 60_000, part: [11, -8] },
+  { ms: 1000, part: [11, -5] },
+  { ms: 1, part: [11, -1] },
+];
+const UNITS_SPANNED_MIN = 8;
+
+function timeAxis(times: number[]): Pick<ChartProps, "positions" | "formatPosition"> {
+  const span = times[times.length - 1] - times[0];
+  const { ms, part } = TIME_UNITS.find((unit) => span >= UNITS_SPANNED_MIN * unit.ms) ?? TIME_UNITS[0];
+  return {
+    positions: times.map((time) => time / ms),
+    formatPosition: (position) =>
+      new Date(position * ms)
+        .toJSON()
+        ?.slice(...part)
+        .replace("T", " ") ?? "",
+  };
 }
 
 function Plot({ page: { columns, rows }, total }: { page: Rows; total: number }) {
@@ -61,8 +76,7 @@ function Plot({ page: { columns, rows }, total }: { page: Rows; total: number })
     title: `${ys.map((name) => readable(name)).join(", ")} by ${readable(x)}`,
     kind,
     labels: points.map((row) => (row.has(x) ? cellText(row.get(x) as Cell) : "null")),
-    positions,
-    formatPosition: positions && kindOf(x) === "time" ? timeFormat(positions) : undefined,
+    ...(positions && kindOf(x) === "time" ? timeAxis(positions) : { positions }),
     series: ys.map((name) => ({
       name: readable(name),
       values: points.map((row) => numberOf(row.get(name))),

@@ -42,14 +42,17 @@ const CHOICES: Record<string, readonly Choice[]> = {
 /** An option that the server cannot guess for this file. */
 interface Doubt {
   option: string;
+  question: string;
   choices: Choice[];
 }
 
-function doubtIn({ attributes: { option, choices }, innerErrors }: YtError): Doubt | undefined {
+function doubtIn({ message, attributes: { option, choices }, innerErrors }: YtError): Doubt | undefined {
   if (typeof option !== "string" || !Array.isArray(choices)) return innerErrors.map(doubtIn).find(Boolean);
   const worded = (value: string) =>
     (Object.hasOwn(CHOICES, option) ? CHOICES[option] : []).find(([known]) => known === value);
-  return { option, choices: choices.map(String).map((value) => worded(value) ?? value) };
+  // The message ends in advice about flags, for the terminal.
+  const question = message.replace(/[;.] [^;]*--\w[^;]*$/, ".");
+  return { option, question, choices: choices.map(String).map((value) => worded(value) ?? value) };
 }
 
 function ReadingOptions() {
@@ -171,8 +174,9 @@ function ImportForm({ directory, table }: Target) {
       return isPreview ? STAY_OPEN : undefined;
     } catch (error) {
       const doubt = doubtIn(YtError.from(error));
-      if (doubt) setDoubts([...doubts.filter(({ option }) => option !== doubt.option), doubt]);
-      throw error;
+      if (!doubt) throw error;
+      setDoubts([...doubts.filter(({ option }) => option !== doubt.option), doubt]);
+      return STAY_OPEN;
     } finally {
       setProgress(undefined);
     }
@@ -199,8 +203,9 @@ function ImportForm({ directory, table }: Target) {
           <Check label="Replace a table that is already there" name="replace" />
         </>
       )}
-      {doubts.map(({ option, choices }) => (
-        <div key={option}>
+      {doubts.map(({ option, question, choices }) => (
+        <Callout key={option}>
+          <p>{question}</p>
           <input type="hidden" name="doubt" value={option} />
           <Select
             label={`${titleOf(option)} of this file`}
@@ -209,7 +214,7 @@ function ImportForm({ directory, table }: Target) {
             autoFocus
             choices={[["", "Choose…"], ...choices]}
           />
-        </div>
+        </Callout>
       ))}
       <ReadingOptions />
       <UploadProgress fraction={progress} />
