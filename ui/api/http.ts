@@ -39,7 +39,7 @@ function fromWire({ code, message, attributes, inner_errors = [] }: WireError): 
 
 /** The error of a reply that is not 200. If the session has ended, the page goes back to its login form. */
 export function errorOfReply(status: number, header: string | null): YtError {
-  if (status === 401 && session.get()?.login) loadSession(SESSION_ENDED).catch(() => {});
+  if ((status === 401 || status === 403) && session.get()?.login) loadSession(SESSION_ENDED).catch(() => {});
   return header ? fromWire(JSON.parse(header)) : failure(`The server answered with status ${status}`);
 }
 

@@ -33,9 +33,9 @@ test("an ambiguous file is imported once its doubt is settled, then appended to 
   expect([name, ...content.toString().trimEnd().split(/\r?\n/)]).toEqual([
     "visits.csv",
     "day,code,note",
-    "2024-04-03,007,'=1+1",
-    "2024-06-05,008,",
-    "2024-12-31,009,last",
+    `2024-04-03,"007",'=1+1`,
+    `2024-06-05,"008",`,
+    `2024-12-31,"009",last`,
   ]);
 });
 
