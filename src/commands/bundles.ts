@@ -61,6 +61,8 @@ export const bundleCommands = [
       is_leaving: flag,
     },
     resultKey: "orders",
+    // Orders have only durable epochs, and a slow commit must not make every node time out.
+    skipsCommitWait: true,
     // Both ends are the same tsaurus, and the settings of a chunk store are any JSON.
     run: async (heartbeat, { fleet }) => fromText(JSON.stringify((await fleet.hear(heartbeat)) ?? null)),
   }),

@@ -69,6 +69,8 @@ interface Declaration<F extends Fields> {
   resultKey?: string;
   /** Without a result v3 replies with nothing, and v4 with an empty map. `"v3"`: only v4 has one. */
   noResult?: true | "v3";
+  /** Its reply shows nothing that a crash could undo, so it does not wait for the commits of others. */
+  skipsCommitWait?: true;
 }
 
 type Result = Yson | undefined;

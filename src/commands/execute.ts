@@ -106,6 +106,6 @@ export async function execute(
     return envelope(command, request, await result);
   } finally {
     // An error, too, tells of state.
-    await services.master.state.durable();
+    if (!command.skipsCommitWait) await services.master.state.durable();
   }
 }
