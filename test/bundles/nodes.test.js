@@ -4,8 +4,8 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { expect, test } from "vitest";
 import { VERSION } from "../../dist/base/version.js";
 import { until } from "../support/api.js";
+import { freePort } from "../support/daemon.js";
 import { failureOf, ownServer, useServer } from "../support/fixture.js";
-import { freePort } from "../support/tablet-node.js";
 import { BUNDLES, createObject, ownNode, QUICK, served } from "./support.js";
 
 const shared = useServer({ args: QUICK });

@@ -1,18 +1,8 @@
 // A real tablet node process on loopback, for tests and benchmarks.
 import { spawn } from "node:child_process";
 import { once } from "node:events";
-import { createServer } from "node:net";
 import { until } from "./api.js";
 import { BIN } from "./server.js";
-
-/** A port that was free a moment ago, for a server that nodes must find again after its restart. */
-export async function freePort() {
-  const server = createServer().listen(0, "127.0.0.1");
-  await once(server, "listening");
-  const { port } = server.address();
-  await once(server.close(), "close");
-  return port;
-}
 
 export class TestNode {
   stderr = "";
