@@ -8,7 +8,9 @@ import { Shared, TypedTable } from "./typed-table.js";
 
 const TABLET_INDEX = "$tablet_index";
 const ROW_INDEX = "$row_index";
-const INDEX_COLUMNS = [TABLET_INDEX, ROW_INDEX].map((name) => ({ name, type: t.int64.optional() }));
+/** Skiff keeps the name `$row_index` for the place of a row in its stream. */
+const INDEX_ALIAS = "$index";
+const INDEX_COLUMNS = [TABLET_INDEX, INDEX_ALIAS].map((name) => ({ name, type: t.int64.optional() }));
 const READ_ROWS_DEFAULT = 10_000;
 
 export interface OrderedReadOptions extends CallOptions {
@@ -48,9 +50,12 @@ export class OrderedTable<F extends Fields> extends TypedTable<F> {
     limit = READ_ROWS_DEFAULT,
     signal,
   }: OrderedReadOptions = {}): Promise<(OutputOf<F> & { $row_index: number })[]> {
-    const clauses = `where [${TABLET_INDEX}] = {tabletIndex} and [${ROW_INDEX}] >= {from} limit {limit}`;
+    const clauses = `where [${TABLET_INDEX}] = {tabletIndex} and ([${ROW_INDEX}] as [${INDEX_ALIAS}]) >= {from} limit {limit}`;
     const values = { tabletIndex, from, limit };
-    return this.query(this.rows.extend({ [ROW_INDEX]: t.int }) as RowType, clauses, { values, signal });
+    return this.query(this.rows.extend({ [ROW_INDEX]: t.int.named(INDEX_ALIAS) }) as RowType, clauses, {
+      values,
+      signal,
+    });
   }
 
   protected override queriedSchema(stored: TableSchema): TableSchema {
