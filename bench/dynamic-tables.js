@@ -31,7 +31,8 @@ function cpuSeconds(pid) {
   for (const name of readdirSync("/proc").filter((each) => /^\d+$/.test(each))) {
     try {
       const fields = readFileSync(`/proc/${name}/stat`, "utf8").split(") ").at(-1).split(" ").map(Number);
-      if (Number(name) === pid || fields[1] === pid) ticks += fields[11] + fields[12] + fields[13] + fields[14];
+      if (Number(name) === pid || fields[1] === pid)
+        ticks += fields[11] + fields[12] + fields[13] + fields[14];
     } catch {
       // The process has ended.
     }
@@ -45,7 +46,9 @@ async function openTsaurus(server) {
   const { path } = await DynamicTable.mounted(server);
   const { hostname: host, port } = new URL(server.url);
   const agent = new Agent({ keepAlive: true });
-  const headers = { "X-YT-Parameters": JSON.stringify({ path, input_format: "json", output_format: "json" }) };
+  const headers = {
+    "X-YT-Parameters": JSON.stringify({ path, input_format: "json", output_format: "json" }),
+  };
   const send = (command, rows) =>
     new Promise((resolve, reject) => {
       const onResponse = (response) => {
@@ -66,7 +69,10 @@ async function openTsaurus(server) {
     pid: server.process.pid,
     upsert: (_client, rows) => send("insert_rows", rows),
     async lookup(_client, keys) {
-      const lines = await send("lookup_rows", keys.map((key) => ({ key })));
+      const lines = await send(
+        "lookup_rows",
+        keys.map((key) => ({ key })),
+      );
       return JSON.parse(`[${lines.trimEnd().replaceAll("\n", ",")}]`);
     },
     /** So that lookups read chunks, as they do in a table that has been there for a while. */
@@ -78,7 +84,10 @@ async function openTsaurus(server) {
 async function openPostgres(postgres) {
   await postgres.start();
   await queryOnce(postgres.url, "create table rows (key bigint primary key, value text)");
-  const clients = Array.from({ length: CLIENT_COUNT }, () => new pg.Client({ connectionString: postgres.url }));
+  const clients = Array.from(
+    { length: CLIENT_COUNT },
+    () => new pg.Client({ connectionString: postgres.url }),
+  );
   for (const client of clients) await client.connect();
   // In key order, or two batches could deadlock.
   const upsert = `insert into rows select * from unnest($1::bigint[], $2::text[]) order by 1
@@ -90,7 +99,8 @@ async function openPostgres(postgres) {
       const values = [rows.map(({ key }) => key), rows.map(({ value }) => value)];
       return clients[client].query({ name: "upsert", text: upsert, values });
     },
-    lookup: async (client, keys) => (await clients[client].query({ name: "lookup", text: lookup, values: [keys] })).rows,
+    lookup: async (client, keys) =>
+      (await clients[client].query({ name: "lookup", text: lookup, values: [keys] })).rows,
     async settle() {
       for (const statement of ["vacuum analyze rows", "checkpoint"]) await queryOnce(postgres.url, statement);
     },
@@ -112,7 +122,8 @@ export default async function run({ folder, rounds, rowCount = scaled(5_000_000)
     while (keys.size < BATCH_ROWS) keys.add(random.below(rowCount));
     return [...keys];
   };
-  const lookups = async (system, client) => assert.equal((await system.lookup(client, randomKeys())).length, BATCH_ROWS);
+  const lookups = async (system, client) =>
+    assert.equal((await system.lookup(client, randomKeys())).length, BATCH_ROWS);
   const upserts = (system, client) => system.upsert(client, randomKeys().map(rowOf));
   const systems = {};
 
@@ -124,15 +135,22 @@ export default async function run({ folder, rounds, rowCount = scaled(5_000_000)
       const before = cpuSeconds(system.pid);
       const elapsed = await seconds(() => inParallel(batchCount, (client) => step(system, client)));
       const after = cpuSeconds(system.pid);
-      costs[name].push(["server", "client"].map((part) => ((after[part] - before[part]) * 1e6) / (batchCount * BATCH_ROWS)));
+      costs[name].push(
+        ["server", "client"].map((part) => ((after[part] - before[part]) * 1e6) / (batchCount * BATCH_ROWS)),
+      );
       return (batchCount * BATCH_ROWS) / elapsed;
     };
     const names = Object.keys(systems);
     for (const name of names) await measure(name);
     console.log(`  ${what}, rows a second`);
-    const rates = await interleaved(rounds, Object.fromEntries(names.map((name) => [name, () => measure(name)])));
+    const rates = await interleaved(
+      rounds,
+      Object.fromEntries(names.map((name) => [name, () => measure(name)])),
+    );
     for (const name of names) {
-      const [server, client] = [0, 1].map((part) => median(costs[name].slice(1).map((cost) => cost[part])).toFixed(1));
+      const [server, client] = [0, 1].map((part) =>
+        median(costs[name].slice(1).map((cost) => cost[part])).toFixed(1),
+      );
       console.log(`  ${name}, microseconds of CPU a row: server ${server}, client ${client}`);
     }
     const ratio = rates.tsaurus / rates.PostgreSQL;
@@ -140,7 +158,11 @@ export default async function run({ folder, rounds, rowCount = scaled(5_000_000)
   }
 
   const server = new TestServer({ data: join(folder, "data"), args: ["--memory", "4G"] });
-  const postgres = await Postgres.create({ shared_buffers: "2GB", max_wal_size: "4GB", synchronous_commit: "on" });
+  const postgres = await Postgres.create({
+    shared_buffers: "2GB",
+    max_wal_size: "4GB",
+    synchronous_commit: "on",
+  });
   try {
     systems.tsaurus = await openTsaurus(server);
     systems.PostgreSQL = await openPostgres(postgres);
@@ -148,7 +170,10 @@ export default async function run({ folder, rounds, rowCount = scaled(5_000_000)
       await inParallel(Math.ceil(rowCount / LOAD_BATCH_ROWS), (client, batch) => {
         const first = batch * LOAD_BATCH_ROWS;
         const length = Math.min(LOAD_BATCH_ROWS, rowCount - first);
-        return system.upsert(client, Array.from({ length }, (_, i) => rowOf(first + i)));
+        return system.upsert(
+          client,
+          Array.from({ length }, (_, i) => rowOf(first + i)),
+        );
       });
       await system.settle();
     }

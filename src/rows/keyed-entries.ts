@@ -36,12 +36,13 @@ export class KeyedEntries implements Bytes {
     return this.view.getUint32(COUNT_BYTES + index * SLOT_BYTES + 4, true);
   }
 
+  keyAt(index: number): number {
+    return this.view.getUint32(COUNT_BYTES + index * SLOT_BYTES, true);
+  }
+
   /** The sign of the entry's key less the given one. */
   compare(index: number, key: ByteSink): number {
-    const { view } = this;
-    const slot = COUNT_BYTES + index * SLOT_BYTES;
-    const [start, end] = [view.getUint32(slot, true), view.getUint32(slot + SLOT_BYTES, true)];
-    return compareKeys(view, start, end, key.view, 0, key.length);
+    return compareKeys(this.view, this.keyAt(index), this.keyAt(index + 1), key.view, 0, key.length);
   }
 
   /** The first entry whose key is not less than the given one; else `count`. */
@@ -72,14 +73,14 @@ export class KeyedEntriesBuilder {
     this.offsets.push(this.keys.length, payloadOffset);
   }
 
-  /** The entries in memory of their own. The builder is then empty. */
-  take(payloads: Uint8Array): Uint8Array {
+  /** The entries in memory of their own, and `spareBytes` after them. The builder is then empty. */
+  take(payloads: Uint8Array, spareBytes = 0): Uint8Array {
     const { keys, offsets } = this;
     const count = offsets.length / 2;
     this.add(payloads.length);
     const keysAt = COUNT_BYTES + (count + 1) * SLOT_BYTES;
     const payloadsAt = keysAt + keys.length;
-    const content = Buffer.allocUnsafeSlow(payloadsAt + payloads.length);
+    const content = Buffer.allocUnsafeSlow(payloadsAt + payloads.length + spareBytes);
     const view = viewOf(content);
     view.setUint32(0, count, true);
     for (let i = 0; i < offsets.length; i++) {

@@ -3,8 +3,8 @@ import { failure } from "../base/errors.js";
 import { guidParts } from "../base/guid.js";
 import { KiB } from "../base/limits.js";
 import { type BlockIndex, placeOf } from "../chunks/versioned/block-loader.js";
+import { HashedEntries, NumberedEntries } from "../chunks/versioned/searches.js";
 import type { TabletChunk } from "../chunks/versioned/tablet-chunk.js";
-import { KeyedEntries } from "../rows/keyed-entries.js";
 import type { TabletLayout } from "../schema/dynamic-schema.js";
 import { type Cache, type Cached, ENTRY_OVERHEAD_BYTES } from "./cache.js";
 import type { Thread, ThreadPool } from "./threads.js";
@@ -24,27 +24,28 @@ export interface Resources {
   writeThreads: ThreadPool;
 }
 
-export class Block extends KeyedEntries implements Cached {
+export class Block extends HashedEntries implements Cached {
   wasUsed = false;
   readonly size = this.bytes.length + ENTRY_OVERHEAD_BYTES;
 
   constructor(
     content: Uint8Array,
-    private readonly owner: Map<number, Block>,
+    private readonly owner: (Block | undefined)[],
     private readonly number: number,
   ) {
     super(content);
   }
 
   evict(): void {
-    this.owner.delete(this.number);
+    this.owner[this.number] = undefined;
   }
 }
 
 /** A chunk of a mounted tablet, with those of its parts that are in memory. */
 export class HeldChunk {
   index: (BlockIndex & Cached) | undefined;
-  readonly blocks = new Map<number, Block>();
+  /** By number. */
+  readonly blocks: (Block | undefined)[] = [];
   private indexLoad: Promise<BlockIndex> | undefined;
   private readonly blockLoads = new Map<number, Promise<Block>>();
   private isReleased = false;
@@ -65,11 +66,11 @@ export class HeldChunk {
 
   /** For a lookup. While the cache has room to spare, the block's neighbours come with it. */
   async loadBlock(index: BlockIndex, number: number): Promise<Block> {
-    const known = this.blocks.get(number) ?? this.blockLoads.get(number);
+    const known = this.blocks[number] ?? this.blockLoads.get(number);
     if (known) return known;
     const { blocks: cache } = this.resources;
     const { group, numbers: neighbours } = this.groupOf(index, number);
-    const isWanted = (other: number): boolean => !this.blocks.has(other) && !this.blockLoads.has(other);
+    const isWanted = (other: number): boolean => !this.blocks[other] && !this.blockLoads.has(other);
     const numbers = cache.room > cache.used / 8 + 4 * GROUP_BYTES ? neighbours.filter(isWanted) : [number];
     const reading = this.read(this.lookupThread(group), index, numbers, cache);
     for (const [i, each] of numbers.entries()) {
@@ -83,7 +84,7 @@ export class HeldChunk {
 
   /** For a scan. What it reads is marked unused, so it leaves the cache before anything that lookups use. */
   async scanBlocks(thread: Thread, index: BlockIndex, numbers: number[]): Promise<Block[]> {
-    const cached = numbers.map((number) => this.blocks.get(number));
+    const cached = numbers.map((number) => this.blocks[number]);
     const missing = numbers.filter((_, i) => !cached[i]);
     const read = missing.length > 0 ? await this.read(thread, index, missing, this.resources.blocks) : [];
     return cached.map((block) => block ?? (read.shift() as Block));
@@ -100,9 +101,9 @@ export class HeldChunk {
       if (sum(blocks, ({ size }) => size) > preloaded.room)
         throw failure('the node\'s "tablet_static" memory is full');
       for (const block of blocks) {
-        const old = this.blocks.get(next);
+        const old = this.blocks[next];
         if (old) for (const holder of [cache, preloaded]) holder.remove(old);
-        this.blocks.set(next++, block);
+        this.blocks[next++] = block;
         preloaded.add(block);
       }
     }
@@ -110,8 +111,8 @@ export class HeldChunk {
 
   dropBlocks(): void {
     const { blocks, preloaded } = this.resources;
-    for (const block of this.blocks.values()) for (const cache of [blocks, preloaded]) cache.remove(block);
-    this.blocks.clear();
+    for (const block of this.blocks) if (block) for (const cache of [blocks, preloaded]) cache.remove(block);
+    this.blocks.fill(undefined);
   }
 
   /** Reads that have begun go on, without the caches. */
@@ -133,12 +134,14 @@ export class HeldChunk {
   }
 
   private async readIndex({ peer }: Thread): Promise<BlockIndex> {
-    const { entries, names } = await peer.call("index", { layout: this.layout, chunk: this.chunk });
+    const { entries: content, names } = await peer.call("index", { layout: this.layout, chunk: this.chunk });
     const evict = (): void => {
       this.index = undefined;
     };
-    const size = entries.length + ENTRY_OVERHEAD_BYTES;
-    const index = { entries: new KeyedEntries(entries), names, size, wasUsed: true, evict };
+    const entries = new NumberedEntries(content);
+    while (this.blocks.length < entries.count) this.blocks.push(undefined);
+    const size = content.length + entries.digits.byteLength + ENTRY_OVERHEAD_BYTES;
+    const index = { entries, names, size, wasUsed: true, evict };
     this.index = index;
     if (!this.isReleased) this.resources.indexes.add(index);
     return index;
@@ -156,8 +159,8 @@ export class HeldChunk {
     thread.cachedBytes = cachedBytes;
     return blocks.map((content, i) => {
       const block = new Block(content, this.blocks, numbers[i]);
-      if (cache && !this.isReleased && !this.blocks.has(numbers[i])) {
-        this.blocks.set(numbers[i], block);
+      if (cache && !this.isReleased && !this.blocks[numbers[i]]) {
+        this.blocks[numbers[i]] = block;
         cache.add(block);
       }
       return block;

@@ -6,11 +6,12 @@ import { getOrAdd } from "../base/collections.js";
 import { failure } from "../base/errors.js";
 import { KiB, MiB } from "../base/limits.js";
 import type { BlockIndex } from "../chunks/versioned/block-loader.js";
+import { blockHashOf } from "../chunks/versioned/searches.js";
 import { MISSING_ROW } from "../jobs/dynamic/reply-encoder.js";
-import { rowEnd } from "../rows/layout.js";
+import { compareKeys } from "../rows/keys.js";
+import { ROW_HEADER_BYTES, rowEnd } from "../rows/layout.js";
 import { kindAt, VersionFolder, VersionKind } from "../rows/versions.js";
 import type { Block, HeldChunk } from "./held-chunk.js";
-import { hashOf } from "./memory-store.js";
 import type { LookupRequest } from "./protocol.js";
 import type { Run, Stores, Tablet } from "./tablet.js";
 
@@ -33,21 +34,25 @@ class Lookup {
   private readonly stores: Stores;
   private readonly usesRowCache: boolean;
   private readonly borrowed = new Map<HeldChunk, Borrowed>();
+  private readonly keys: Bytes;
+  /** Of the key that is being looked up. */
+  private keyRow = 0;
   private loads: Promise<unknown>[] = [];
 
   constructor(
     private readonly tablet: Tablet,
-    { columns = [...tablet.layout.names.keys()], tick, skipsRowCache }: LookupRequest,
+    { columns = [...tablet.layout.names.keys()], tick, skipsRowCache, bytes }: LookupRequest,
   ) {
+    this.keys = bytesOf(bytes);
     this.stores = tablet.stores;
     this.folder = new VersionFolder(tablet.layout, { columns, ids: [...columns.keys()] }, tick, this.out);
     this.usesRowCache = this.stores.rows !== undefined && !skipsRowCache && tick >= this.stores.chunkTick;
   }
 
-  async run(keys: Bytes): Promise<void> {
-    for (let start = 0; start < keys.bytes.length; ) {
+  async run(): Promise<void> {
+    for (let start = 0; start < this.keys.bytes.length; ) {
       const { length } = this.out;
-      const end = this.attempt(keys, start);
+      const end = this.attempt(start);
       if (this.loads.length > 0) {
         this.out.length = length;
         await Promise.all(this.loads.splice(0));
@@ -59,8 +64,8 @@ class Lookup {
   }
 
   /** Answers one window, and returns its end. The answers are void if that has started any loads. */
-  private attempt(keys: Bytes, start: number): number {
-    const { folder, out } = this;
+  private attempt(start: number): number {
+    const { folder, out, keys } = this;
     const { encoder } = this.tablet;
     let row = start;
     for (
@@ -69,6 +74,7 @@ class Lookup {
       count++, row = rowEnd(keys.view, row)
     ) {
       const { length } = out;
+      this.keyRow = row;
       encoder.set(keys, row);
       this.feed(encoder.keys);
       folder.end();
@@ -80,8 +86,7 @@ class Lookup {
   }
 
   private feed(key: ByteSink): void {
-    const hash = hashOf(key);
-    for (const store of this.stores.memory) if (store.feed(key, hash, this.folder)) return;
+    for (const store of this.stores.memory) if (store.feed(key, this.folder)) return;
     if (this.usesRowCache && this.tablet.stores.rows === this.stores.rows) this.feedCached(key);
     else this.visitChunks(key, this.folder);
   }
@@ -121,12 +126,33 @@ class Lookup {
     for (let number = index.entries.find(key); number < index.entries.count; number++) {
       const block = this.blockOf(chunk, index, number);
       if (!block) return true;
-      for (let entry = block.find(key); entry < block.count; entry++) {
+      const candidate = block.candidate(blockHashOf(key, 0, key.length));
+      if (candidate === 0) return false;
+      // Mostly the newest version is spelled as the key is, and settles the row.
+      const isFirstDone = this.startsWithKey(block, candidate);
+      if (isFirstDone && visitor.add(block, candidate)) return true;
+      for (let entry = block.find(key) + Number(isFirstDone); entry < block.count; entry++) {
         if (block.compare(entry, key) !== 0) return false;
         if (visitor.add(block, block.payloadAt(entry))) return true;
       }
     }
     return false;
+  }
+
+  private startsWithKey({ view }: Bytes, version: number): boolean {
+    const { keys, keyRow } = this;
+    const size = keys.view.getUint32(keyRow, true);
+    if (size > view.getUint32(version, true)) return false;
+    return (
+      compareKeys(
+        view,
+        version + ROW_HEADER_BYTES,
+        version + size,
+        keys.view,
+        keyRow + ROW_HEADER_BYTES,
+        keyRow + size,
+      ) === 0
+    );
   }
 
   private borrowedOf(chunk: HeldChunk): Borrowed {
@@ -145,7 +171,7 @@ class Lookup {
   }
 
   private blockOf(chunk: HeldChunk, index: BlockIndex, number: number): Block | undefined {
-    const cached = chunk.blocks.get(number);
+    const cached = chunk.blocks[number];
     if (cached) {
       cached.wasUsed = true;
       return cached;
@@ -159,6 +185,6 @@ class Lookup {
 
 export async function lookup(tablet: Tablet, request: LookupRequest): Promise<Uint8Array> {
   const search = new Lookup(tablet, request);
-  await search.run(bytesOf(request.bytes));
+  await search.run();
   return search.out.content();
 }

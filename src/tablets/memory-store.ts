@@ -9,6 +9,7 @@ import { ByteSink } from "../base/byte-sink.js";
 import { asBuffer, type Bytes, viewOf } from "../base/bytes.js";
 import { firstIndexWhere } from "../base/collections.js";
 import { PAGE_BYTES_MAX, PAGE_BYTES_MIN } from "../chunks/versioned/pages.js";
+import { hashOf } from "../chunks/versioned/searches.js";
 import type { KeySpan } from "../rows/key-spans.js";
 import { compareKeys } from "../rows/keys.js";
 import { rowEnd } from "../rows/layout.js";
@@ -27,15 +28,8 @@ export interface StoreImage {
   keys: Uint32Array;
 }
 
-export function hashOf({ bytes, view, length }: ByteSink): number {
-  let hash = SEED;
-  for (let at = 0; at < length; ) {
-    const isWord = at + 4 <= length;
-    hash = Math.imul(hash ^ (isWord ? view.getInt32(at) : bytes[at]), 0x9e3779b1);
-    hash = Math.imul(hash ^ (hash >>> 15), 0x85ebca6b);
-    at += isWord ? 4 : 1;
-  }
-  return hash ^ (hash >>> 16);
+function storeHashOf(key: ByteSink): number {
+  return hashOf(key, 0, key.length, SEED);
 }
 
 export class MemoryStore {
@@ -77,7 +71,7 @@ export class MemoryStore {
   /** The version must be no older than any that the store has. */
   add(key: ByteSink, rows: Bytes, row: number): void {
     const { arena } = this;
-    const hash = hashOf(key);
+    const hash = storeHashOf(key);
     const slot = this.slotOf(key, hash);
     let entry = this.slots[slot + 1];
     if (entry === 0) {
@@ -97,10 +91,11 @@ export class MemoryStore {
   }
 
   /** Returns whether that settles the row. */
-  feed(key: ByteSink, hash: number, folder: VersionFolder): boolean {
+  feed(key: ByteSink, folder: VersionFolder): boolean {
+    if (this.keyCount === 0) return false;
     const { arena } = this;
     const { view } = arena;
-    const entry = this.slots[this.slotOf(key, hash) + 1];
+    const entry = this.slots[this.slotOf(key, storeHashOf(key)) + 1];
     for (let version = view.getUint32(entry, true); version !== 0; version = view.getUint32(version, true)) {
       if (folder.add(arena, version + ROW_OFFSET)) return true;
     }

@@ -24,6 +24,7 @@ import { batchesOf, blockWithin, type PlacedBlock, readBatch, readIndex } from "
 import { ChunkReader } from "../chunk-reader.js";
 import type { ChunkId, ChunkSource, ChunkStore } from "../chunk-store.js";
 import { loadCodec } from "../codecs.js";
+import { fillHashTable, hashTableBytes } from "./searches.js";
 import { boundaryBytes, rowKey, type TabletChunk } from "./tablet-chunk.js";
 
 /** A chunk stays open this long after a read, as the next one mostly follows at once. */
@@ -145,7 +146,7 @@ export class BlockLoader {
     return { entries: builder.take(places.content()), names: index.names };
   }
 
-  /** For each place, which must be in the order of the chunk, entries whose payloads are versions. */
+  /** For each place, which must be in the order of the chunk, `HashedEntries` whose payloads are versions. */
   async blocks(request: BlocksRequest): Promise<Uint8Array[]> {
     const { layout, chunk, names, places } = request;
     const contents = await (chunk.isColumnar ? this.readGroups(chunk, places) : this.read(chunk, places));
@@ -171,7 +172,9 @@ export class BlockLoader {
         builder.add(row);
         builder.keys.copy(encoder.keys, 0, encoder.keys.length);
       }
-      return builder.take(content);
+      const block = builder.take(content, hashTableBytes(place.rowCount));
+      fillHashTable(block);
+      return block;
     });
   }
 
