@@ -16,8 +16,11 @@ export type RowWriter = (schema: TableSchema, pieces: AsyncIterable<Uint8Array>)
 /** Results cost their user no quota, so they are bounded. CREATE TABLE is for more. */
 const RESULT_BYTES_MAX = 256 * MiB;
 
-/** Runs `use` under a transaction that is aborted afterwards, unless `use` has committed it. */
-export async function withTransaction<T>(run: QueryRun, use: (tx: Transaction) => Promise<T>): Promise<T> {
+/** Runs `use` under a transaction that is aborted afterwards, unless `use` has called `commit` in a mutation. */
+export async function withTransaction<T>(
+  run: QueryRun,
+  use: (tx: Transaction, commit: () => void) => Promise<T>,
+): Promise<T> {
   const { state, transactions } = run.services.master;
   const { tx: parent, user } = run.actor;
   const attributes = mapOf({ title: `Query ${run.id}` });
@@ -28,7 +31,10 @@ export async function withTransaction<T>(run: QueryRun, use: (tx: Transaction) =
     run.stop(new YtError(Code.NoSuchTransaction, "The transaction of the query ended or expired")),
   );
   try {
-    return await use(tx);
+    return await use(tx, () => {
+      unwatch();
+      transactions.commit(tx.id);
+    });
   } finally {
     unwatch();
     if (!state.isStopped) state.mutate(() => transactions.abort(tx.id));
@@ -39,10 +45,10 @@ export async function withTransaction<T>(run: QueryRun, use: (tx: Transaction) =
 export async function writeResult(
   run: QueryRun,
   schema: TableSchema,
-  pieces: AsyncIterable<Uint8Array> | Iterable<Uint8Array>,
-  isTruncated = false,
+  pieces: AsyncIterable<Uint8Array>,
 ): Promise<void> {
   const { master, workers } = run.services;
+  let isTruncated = false;
   async function* limited(): AsyncGenerator<Uint8Array> {
     let [rowsLeft, bytesLeft] = [run.rowLimit, RESULT_BYTES_MAX];
     for await (const piece of pieces) {

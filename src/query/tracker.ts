@@ -212,31 +212,34 @@ export class QueryTracker {
       text,
       rowLimit: request.rowLimit,
       signal,
-      stop(reason) {
-        if (!isCompleting) stop.abort(reason);
-      },
+      stop: (reason) => stop.abort(reason),
       complete: (outcome, alongside) => {
         signal.throwIfAborted();
-        isCompleting = true;
         state.mutate(() => {
           alongside?.();
           this.end(id, { state: "completed", ...outcome });
         });
       },
     };
-    // A commit ends the query's own transaction, which is then no reason to stop it.
-    let isCompleting = false;
     try {
       signal.throwIfAborted();
       state.mutate(() => this.history.put({ ...(this.history.records.get(id) as Query), state: "running" }));
-      if (engine === "ql") throw failure("The engine ql needs dynamic tables");
-      await (await import("./sql/run-sql.js")).runSql(run, await this.sqlProcesses());
+      await (engine === "ql" ? (await import("./run-ql.js")).runQl(run) : this.runSql(run));
     } catch (error) {
       const outcome = { state: "failed", error: storable(signal.aborted ? signal.reason : error) } as const;
       if (!state.isStopped) state.mutate(() => this.end(id, outcome));
     } finally {
       clearTimeout(timer);
     }
+  }
+
+  /** The first time, the process, a worker thread and the modules here all load side by side. */
+  private async runSql(run: QueryRun): Promise<void> {
+    const processes = await this.sqlProcesses();
+    await processes.using(run.signal, async (process) => {
+      this.options.workers.call("loadSql", undefined).catch(() => {});
+      await (await import("./sql/run-sql.js")).runSql(run, process);
+    });
   }
 
   private sqlProcesses(): Promise<SqlProcesses> {

@@ -9,6 +9,10 @@ import { openOutput } from "../outputs.js";
 import type { TaskContext } from "../threads/task-context.js";
 
 export const SQL_TASKS = {
+  async loadSql(_: undefined): Promise<void> {
+    await import("../duckdb/staging.js");
+  },
+
   async stageTable(request: StageRequest, { store, signal }: TaskContext): Promise<StageResult> {
     return (await import("../duckdb/staging.js")).stageTable(store, request, signal);
   },

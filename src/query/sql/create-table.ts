@@ -36,7 +36,7 @@ export function createTable(
     throw failure(
       `${path}: CREATE TABLE takes its schema from the SELECT, and no "append", "schema" or "sorted_by"`,
     );
-  return withTransaction(run, async (tx) => {
+  return withTransaction(run, async (tx, commit) => {
     const isKept = state.mutate(() => {
       const isNew = resolve(master, tx, rich.path, true).rest.length > 0;
       const table = create(master, { ...run.actor, tx }, rich.path, "table", {
@@ -59,7 +59,7 @@ export function createTable(
       await master.collector.holding(chunks, () =>
         run.complete({ created }, () => {
           finishTableUpload(master, tx, upload, chunks);
-          master.transactions.commit(tx.id);
+          commit();
         }),
       );
     });

@@ -6,7 +6,7 @@ import { type RowWriter, withTransaction, writeResult } from "../output.js";
 import type { QueryRun } from "../run.js";
 import { createTable } from "./create-table.js";
 import { completeColumns, neededColumns, pinInputs, stageInput, withBinaryNote } from "./inputs.js";
-import type { SqlProcess, SqlProcesses } from "./processes.js";
+import type { SqlProcess } from "./processes.js";
 import type { Statement } from "./statement.js";
 
 /** Leaves the first `rowsMax` rows of the result in the process. */
@@ -61,14 +61,12 @@ async function deliver(process: SqlProcess, firstSchema: TableSchema, write: Row
   }
 }
 
-export function runSql(run: QueryRun, processes: SqlProcesses): Promise<void> {
-  return processes.using(run.signal, async (process) => {
-    const statement = await process.call("parse", toText(run.text));
-    const produce = async (rowsMax: number, write: RowWriter): Promise<void> =>
-      deliver(process, await execute(run, process, statement, rowsMax), write);
-    if (statement.target)
-      await createTable(run, statement.target, (write) => produce(Number.POSITIVE_INFINITY, write));
-    // One row more tells that the result is cut short.
-    else await produce(run.rowLimit + 1, (schema, pieces) => writeResult(run, schema, pieces));
-  });
+export async function runSql(run: QueryRun, process: SqlProcess): Promise<void> {
+  const statement = await process.call("parse", toText(run.text));
+  const produce = async (rowsMax: number, write: RowWriter): Promise<void> =>
+    deliver(process, await execute(run, process, statement, rowsMax), write);
+  if (statement.target)
+    return createTable(run, statement.target, (write) => produce(Number.POSITIVE_INFINITY, write));
+  // One row more tells that the result is cut short.
+  return produce(run.rowLimit + 1, (schema, pieces) => writeResult(run, schema, pieces));
 }
