@@ -22,6 +22,9 @@ const OPEN = [
   "parse_ypath",
 ];
 
+const ACCESS_DENIED = 901;
+/** To others, a query does not even exist. */
+const NO_SUCH_QUERY = 3901;
 const SECRET = "sesame";
 const CLOSED = "//home/closed";
 const [TABLE, FILE, SORTED, ORDERED] = ["table", "file", "sorted", "ordered"].map(
@@ -41,7 +44,6 @@ const spec = {
   table_path: TABLE,
   sort_by: ["key"],
   reduce_by: ["key"],
-  join_by: ["key"],
   mapper: { command: "cat" },
   reducer: { command: "cat" },
 };
@@ -72,7 +74,8 @@ const REQUESTS = {
   put_file_to_cache: () => ({ path: FILE, md5: MD5, cache_path: "//tmp" }),
 
   start_operation: () => ({ operation_type: "merge", spec }),
-  ...same("map reduce join_reduce map_reduce sort merge erase", () => ({ spec })),
+  ...same("map reduce map_reduce sort merge erase", () => ({ spec })),
+  join_reduce: () => ({ spec: { ...spec, join_by: ["key"] } }),
   ...same("abort_operation suspend_operation resume_operation complete_operation list_jobs", () => ({
     operation_id: made.operation,
   })),
@@ -192,6 +195,9 @@ test.each(CALLS)("%s in v%i", async (name, version, command) => {
   if (name in FILTERED) {
     expect(reply.status).toBe(200);
     expect((await send(server.api, command, version, parameters)).text).toContain(SECRET);
-  } else expect(await errorOf(command, reply)).toContain('"code":901');
+  } else
+    expect(await errorOf(command, reply)).toContain(
+      `"code":${"query_id" in parameters ? NO_SUCH_QUERY : ACCESS_DENIED}`,
+    );
   expect(await state()).toEqual(before);
 });
