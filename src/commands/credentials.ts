@@ -1,3 +1,4 @@
+import { sha256 } from "../auth/secrets.js";
 import { type ByteString, quote } from "../base/bytes.js";
 import { Code, failure, YtError } from "../base/errors.js";
 import { type Guid, NULL_GUID } from "../base/guid.js";
@@ -20,8 +21,18 @@ const digest: Shape<string> = {
   },
 };
 
-/** The C++ client sends an empty string for none. */
-const password = optional({ ...digest, read: (node) => (node === "" ? undefined : digest.read(node)) });
+const EMPTY_DIGEST = sha256("");
+
+/** For no password, clients leave it out or send an empty string; a script may hash that string. */
+const password = optional({
+  ...digest,
+  read: (node) => (node === "" || node === EMPTY_DIGEST ? undefined : digest.read(node)),
+});
+
+const newPassword = mapped(digest, (given) => {
+  if (given === EMPTY_DIGEST) throw failure("a password cannot be empty");
+  return given;
+});
 
 const description = mapped(string, (text) => {
   if (text.length <= DESCRIPTION_BYTES_MAX) return text;
@@ -72,7 +83,7 @@ export const credentialCommands: Command[] = [
     params: {
       user: string,
       current_password_sha256: password,
-      new_password_sha256: digest,
+      new_password_sha256: newPassword,
       password_is_temporary: refused(),
       mutation_id,
       retry: flag,
@@ -130,10 +141,10 @@ export const credentialCommands: Command[] = [
     async run({ user: name, password_sha256, with_metadata }, context) {
       const user = await authorize(context, name, password_sha256);
       const tokens = context.credentials.tokens.of(user.id);
-      if (!with_metadata) return tokens.map(({ sha256 }) => sha256);
+      if (!with_metadata) return tokens.map((token) => token.sha256);
       return new Map(
-        tokens.map(({ sha256, description, prefix, creationTime }) => [
-          sha256,
+        tokens.map(({ sha256: hash, description, prefix, creationTime }) => [
+          hash,
           mapOf({ description, token_prefix: prefix, creation_time: formatTime(creationTime) }),
         ]),
       );

@@ -14,6 +14,9 @@ export const CookieName = {
   SignedOut: "yt_oauth_signed_out",
 } as const;
 
+/** Headers may be megabytes long, and this one is read before anyone has signed in. */
+const HEADER_LENGTH_MAX = 64 * 1024;
+
 /** The cookies of a request and of its reply. Scripts can read none of them. */
 export class Cookies {
   private readonly received = new Map<string, string>();
@@ -23,7 +26,7 @@ export class Cookies {
     private readonly reply: Reply,
     private readonly isSecure: boolean,
   ) {
-    for (const pair of headers.cookie?.split(";") ?? []) {
+    for (const pair of headers.cookie?.slice(0, HEADER_LENGTH_MAX).split(";") ?? []) {
       const equals = pair.indexOf("=");
       const name = pair.slice(0, equals).trim();
       if (equals > 0 && !this.received.has(name)) this.received.set(name, pair.slice(equals + 1).trim());

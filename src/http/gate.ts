@@ -41,6 +41,9 @@ export interface Visit {
 
 const ROOT: Identity = { user: ROOT_USER, realm: "tsaurus", csrfToken: "" };
 
+const FORWARDED_LENGTH_MAX = 1024;
+const ADDRESS_LENGTH_MAX = 45;
+
 /** A reply that begins later than this could put spent tokens in place of newer ones. */
 const RENEWED_COOKIES_MS = 10_000;
 
@@ -96,13 +99,18 @@ export class Gate {
   addressOf(request: IncomingMessage): string {
     const { socket, headers } = request;
     const peer = this.relayedFrom(request) ?? socket.remoteAddress ?? "";
-    const way = [...String(headers["x-forwarded-for"] ?? "").split(","), peer]
+    const way = [
+      ...String(headers["x-forwarded-for"] ?? "")
+        .slice(-FORWARDED_LENGTH_MAX)
+        .split(","),
+      peer,
+    ]
       .map((address) =>
         address
           .trim()
           .toLowerCase()
           .replace(/^::ffff:/, "")
-          .slice(0, 45),
+          .slice(0, ADDRESS_LENGTH_MAX),
       )
       .filter((address) => address !== "");
     return way.findLast((address) => !this.options.trustedProxies.includes(address)) ?? way[0] ?? "";

@@ -35,6 +35,8 @@ export interface ServedRequest {
   command?: string;
   /** Only with authentication. */
   user?: string;
+  /** The client's, with authentication and only if the request failed. */
+  address?: string;
   error?: YtError;
   durationMs: number;
 }
@@ -189,6 +191,7 @@ async function handle(
     const error = YtError.from(thrown);
     discardBody(request);
     served.error = error;
+    if (options.gate.options.hasAuth) served.address = options.gate.addressOf(request);
     await reply.fail(error).catch(() => response.destroy());
   }
   // A reply is done only when its last bytes have left.

@@ -69,12 +69,14 @@ const session: VisitRoute = async (gate, visit) => {
   const { master } = await visit.credentials();
   const cookies = gate.cookiesOf(visit);
   let problem = cookies.get(CookieName.Problem);
-  cookies.clear(CookieName.Problem);
   const identity = await gate.identify(visit).catch((error) => {
     problem ??= YtError.from(error).message;
-    if (hasCode(error, Code.InvalidCredentials)) for (const name of SIGN_IN_COOKIES) cookies.clear(name);
+    if (!hasCode(error, Code.InvalidCredentials)) return undefined;
+    visit.reply.dropCookies();
+    for (const name of SIGN_IN_COOKIES) cookies.clear(name);
     return undefined;
   });
+  cookies.clear(CookieName.Problem);
   await send(visit, {
     auth: gate.options.hasAuth,
     login: identity ? toText(identity.user) : null,

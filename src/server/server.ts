@@ -36,13 +36,14 @@ function levelOf({ error, durationMs }: ServedRequest): keyof Log {
 }
 
 function logRequest(log: Log, served: ServedRequest): void {
-  const { id, correlationId, path, command, user, error, durationMs } = served;
+  const { id, correlationId, path, command, user, address, error, durationMs } = served;
   const fields = {
     request_id: id,
     correlation_id: correlationId,
     path: path.slice(0, LOGGED_PATH_LENGTH_MAX),
     command,
     user,
+    address,
     duration_ms: Math.round(durationMs),
     code: error?.code,
     error: error?.message,

@@ -1,6 +1,7 @@
 import { readdirSync, readFileSync, statSync } from "node:fs";
 import { join } from "node:path";
 import { describe, expect, test } from "vitest";
+import { until } from "../support/api.js";
 import { ADMIN_PASSWORD, basic, sha256, UserApi, useAuthServer } from "../support/auth.js";
 import { failureOf } from "../support/fixture.js";
 
@@ -77,6 +78,7 @@ describe("signing in", () => {
     const guesses = Array.from({ length: 12 }, (_, i) => login("guessed", `guess ${i}`, from("192.0.2.1")));
     const statuses = (await Promise.all(guesses)).map(({ status }) => status).sort();
     expect(statuses).toEqual([...Array(5).fill(401), ...Array(7).fill(429)]);
+    await until(() => /"address":"192.0.2.1".*Incorrect login/.test(server.stderr));
     await server.restart();
     const locked = await login("guessed", "right", from("192.0.2.1"));
     expect(locked.status).toBe(429);
@@ -105,6 +107,8 @@ describe("passwords and tokens", () => {
     await ann.call("revoke_token", { ...own, token_sha256: sha256(token) });
     expect(await whoami(laptop)).toBe(401);
 
+    const emptied = server.api.call("set_user_password", { user: "ann", new_password_sha256: sha256("") });
+    expect((await failureOf(emptied)).message).toMatch(/cannot be empty/);
     const session = await server.signIn("ann", "first");
     const change = {
       user: "ann",

@@ -56,7 +56,8 @@ export class Refresher {
     const tokens = await this.trade(refreshToken);
     const refresh = tokens.refresh ?? refreshToken;
     if (refresh !== refreshToken) lineage.spent.push(sha256(refreshToken));
-    this.lineages.set(sha256(refresh), lineage, Date.now() + UNDELIVERED_MS);
+    for (const token of [refreshToken, refresh])
+      this.lineages.set(sha256(token), lineage, Date.now() + UNDELIVERED_MS);
     lineage.latest = { ...tokens, refresh };
     return lineage.latest;
   }

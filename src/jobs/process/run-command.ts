@@ -117,7 +117,8 @@ export async function runCommand(
       const copy = file.copy || exposed.size >= EXPOSED_FILES_MAX;
       releases.push(await context.artifacts.deliver({ ...file, copy }, directory, expose));
     }
-    const confinement = sandbox && (await confine(sandbox, directory, temporary, exposed));
+    const confinement =
+      sandbox && (await confine(sandbox, context.scratchFolder, directory, temporary, exposed));
     context.signal.throwIfAborted();
     const decoded = new DecodedRows(new Format(command.outputFormat), job.outputs.map(asTable), writers);
     const roles = rolesOf(command.descriptors, writers.length);

@@ -1,5 +1,5 @@
 // What a sandboxed job sees of this machine: nothing but what is listed here.
-import { readdirSync, readFileSync, realpathSync, statSync } from "node:fs";
+import { existsSync, readdirSync, readFileSync, realpathSync, statSync } from "node:fs";
 import { homedir, tmpdir } from "node:os";
 import { basename, dirname, isAbsolute, join, relative, resolve } from "node:path";
 import { PROGRAM_FOLDERS } from "./programs.js";
@@ -29,9 +29,6 @@ const SYSTEM_PATHS = [
 const SYSTEM_SETTINGS =
   /^(passwd|group|hosts|(host|resolv|nsswitch|gai)\.conf|services|protocols|localtime|timezone|os-release|ld[.-].*|alternatives|ca-certificates|crypto-policies|mime\.types|locale\.alias|terminfo|fonts|python[\d.]*|perl|java.*|R)$/;
 
-/** What the programs of `PREFIX/bin` need from PREFIX. Not `share`, which in ~/.local holds a person's data. */
-const PARTS_OF_PREFIX = ["lib", "lib64", "libexec", "pyvenv.cfg"];
-
 function attempt<T>(read: () => T): T | undefined {
   try {
     return read();
@@ -46,6 +43,18 @@ function isWithin(path: string, folder: string): boolean {
   return path === folder || path.startsWith(folder === "/" ? "/" : `${folder}/`);
 }
 
+/** What the programs in a folder need from beside it. */
+function companionsOf(folder: string): string[] {
+  const prefix = dirname(folder);
+  // Those of pyenv and its like only pick one of the versions that are installed beside them.
+  if (basename(folder) === "shims") return [prefix];
+  if (basename(folder) !== "bin") return [];
+  const isEnvironment = ["pyvenv.cfg", "conda-meta"].some((mark) => existsSync(join(prefix, mark)));
+  // Elsewhere, as in ~/.local, `share` holds a person's data.
+  const parts = ["lib", "lib64", "libexec", ...(isEnvironment ? ["pyvenv.cfg", "share", "ssl"] : [])];
+  return parts.map((part) => join(prefix, part));
+}
+
 /** The folders of the search path with their libraries, and for a Python environment the Python that it stands on. */
 function installations(): string[] {
   const folders = new Set(PROGRAM_FOLDERS.map((folder) => resolve(folder)));
@@ -58,10 +67,7 @@ function installations(): string[] {
       if (program) folders.add(dirname(program));
     }
   }
-  return [...folders].flatMap((folder) => [
-    folder,
-    ...(basename(folder) === "bin" ? PARTS_OF_PREFIX.map((part) => join(folder, "..", part)) : []),
-  ]);
+  return [...folders].flatMap((folder) => [folder, ...companionsOf(folder)]);
 }
 
 /** Options of bubblewrap that mount what is readable, and cover what is secret in it. */

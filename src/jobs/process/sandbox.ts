@@ -57,6 +57,7 @@ let extraOptions: string[] | undefined;
 /** `temporary` is a folder to be made, for the job's /tmp. `cached` maps folders to their places in the sandbox. */
 export async function confine(
   sandbox: Sandbox,
+  scratchFolder: string,
   directory: string,
   temporary: string,
   cached: ReadonlyMap<string, string>,
@@ -64,7 +65,7 @@ export async function confine(
   const program = findProgram("bwrap");
   if (!program) throw refusal("bubblewrap is not installed");
   const isolation = sandbox.hasNetwork ? ISOLATION : [...ISOLATION, "--unshare-net"];
-  const view = viewOptions(sandbox);
+  const view = viewOptions({ ...sandbox, secret: [...sandbox.secret, scratchFolder] });
   extraOptions ??= await probe(program, [...isolation, ...view]);
   const [tmp, shm] = [join(temporary, "tmp"), join(temporary, "shm")];
   await Promise.all([tmp, shm].map((folder) => mkdir(folder, { recursive: true })));

@@ -118,6 +118,13 @@ test("pipes are real, files arrive, and statistics are kept", async () => {
   expect(descriptors.$$.completed.map.sum).toBe(5);
 });
 
+test("the interpreters of the search path work", async () => {
+  const python = "import multiprocessing; print(multiprocessing.Pool(1).map(abs, [-1]))";
+  expect(await outputOf(`python3 -c '${python}'; node -p 2; getent hosts localhost | wc -l`)).toBe(
+    "[1]\n2\n1",
+  );
+});
+
 test("an exit code and a signal are told apart", async () => {
   const failure = async (command) => failureOf(api.wait(await vanilla(api, command, {}, ONCE)));
   expect((await failure("exit 7")).attributes.exit_code).toBe(7);
