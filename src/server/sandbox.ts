@@ -1,4 +1,4 @@
-import { findProgram } from "../jobs/process/programs.js";
+import { findProgram } from "../jobs/process/machine.js";
 import type { Sandbox } from "../jobs/process/sandbox-view.js";
 import type { Config } from "./config.js";
 import type { Log } from "./log.js";

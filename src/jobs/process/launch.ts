@@ -10,8 +10,8 @@ import { closeSync, constants, existsSync, openSync, readSync } from "node:fs";
 import { Socket } from "node:net";
 import { constants as system } from "node:os";
 import { failure, systemCode } from "../../base/errors.js";
+import { findProgram } from "./machine.js";
 import { HAS_PROC, killScript, markScript, newMark, ProcessTree, UNMARK_SCRIPT } from "./process-tree.js";
-import { findProgram } from "./programs.js";
 import { type Confinement, encodeOptions } from "./sandbox.js";
 import { spawnClean } from "./spawn.js";
 

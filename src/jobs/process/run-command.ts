@@ -11,7 +11,7 @@ import { type OutputWriter, targetOfOutput } from "../outputs.js";
 import type { TaskContext } from "../threads/task-context.js";
 import { DecodedRows } from "../wire.js";
 import { launch } from "./launch.js";
-import { SEARCH_PATH } from "./programs.js";
+import { SEARCH_PATH } from "./machine.js";
 import { CACHE_DIRECTORY, confine, JOB_DIRECTORY } from "./sandbox.js";
 import { supervise, userJobFailed } from "./supervise.js";
 

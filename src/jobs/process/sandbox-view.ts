@@ -2,7 +2,7 @@
 import { existsSync, readdirSync, readFileSync, realpathSync, statSync } from "node:fs";
 import { homedir, tmpdir } from "node:os";
 import { basename, dirname, isAbsolute, join, relative, resolve } from "node:path";
-import { PROGRAM_FOLDERS } from "./programs.js";
+import { orNothing, PROGRAM_FOLDERS } from "./machine.js";
 
 /** Plain data. The system's folders are not in it, since they are found on the machine that runs the job. */
 export interface Sandbox {
@@ -29,15 +29,7 @@ const SYSTEM_PATHS = [
 const SYSTEM_SETTINGS =
   /^(passwd|group|hosts|(host|resolv|nsswitch|gai)\.conf|services|protocols|localtime|timezone|os-release|ld[.-].*|alternatives|ca-certificates|crypto-policies|mime\.types|locale\.alias|terminfo|fonts|python[\d.]*|perl|java.*|R)$/;
 
-function attempt<T>(read: () => T): T | undefined {
-  try {
-    return read();
-  } catch {
-    return undefined;
-  }
-}
-
-const realPath = (path: string): string | undefined => attempt(() => realpathSync(path));
+const realPath = (path: string): string | undefined => orNothing(() => realpathSync(path));
 
 function isWithin(path: string, folder: string): boolean {
   return path === folder || path.startsWith(folder === "/" ? "/" : `${folder}/`);
@@ -59,7 +51,7 @@ function companionsOf(folder: string): string[] {
 function installations(): string[] {
   const folders = new Set(PROGRAM_FOLDERS.map((folder) => resolve(folder)));
   for (const folder of folders) {
-    const settings = attempt(() => readFileSync(join(folder, "../pyvenv.cfg"), "utf8")) ?? "";
+    const settings = orNothing(() => readFileSync(join(folder, "../pyvenv.cfg"), "utf8")) ?? "";
     const base = /^home *= *(.*)$/m.exec(settings)?.[1].trim();
     if (base && isAbsolute(base)) folders.add(resolve(base));
     for (const name of ["python3", "node"]) {
@@ -73,8 +65,8 @@ function installations(): string[] {
 /** Options of bubblewrap that mount what is readable, and cover what is secret in it. */
 export function viewOptions({ readable, secret }: Sandbox): string[] {
   const secrets = secret.flatMap((path) => realPath(path) ?? []);
-  const home = realPath(attempt(homedir) ?? "/") ?? "/";
-  const settings = (attempt(() => readdirSync("/etc")) ?? []).filter((name) => SYSTEM_SETTINGS.test(name));
+  const home = realPath(orNothing(homedir) ?? "/") ?? "/";
+  const settings = (orNothing(() => readdirSync("/etc")) ?? []).filter((name) => SYSTEM_SETTINGS.test(name));
   const isTooWide = (path: string): boolean =>
     [home, tmpdir(), "/tmp", "/etc"].some((folder) => isWithin(folder, realPath(path) ?? path));
   const wanted = [

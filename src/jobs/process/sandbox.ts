@@ -5,7 +5,7 @@ import { join } from "node:path";
 import type { Readable } from "node:stream";
 import { text } from "node:stream/consumers";
 import { failure } from "../../base/errors.js";
-import { findProgram } from "./programs.js";
+import { findProgram } from "./machine.js";
 import { type Sandbox, viewOptions } from "./sandbox-view.js";
 import { spawnClean } from "./spawn.js";
 

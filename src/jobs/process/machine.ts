@@ -12,3 +12,12 @@ export const PROGRAM_FOLDERS = SEARCH_PATH.split(delimiter).filter((folder) => i
 export function findProgram(name: string): string | undefined {
   return PROGRAM_FOLDERS.map((folder) => join(folder, name)).find(existsSync);
 }
+
+/** For a look at this machine, which may not have what is looked for, or may not show it. */
+export function orNothing<T>(look: () => T): T | undefined {
+  try {
+    return look();
+  } catch {
+    return undefined;
+  }
+}
