@@ -84,7 +84,8 @@ export class LiveTablet {
   private generation: Generation | undefined;
   /** Grows whenever the tablet leaves a node. Work that began before that is void. */
   private term = 0;
-  private isCommittingFlush = false;
+  /** The node is yet to be told that its last flush is among the chunks. */
+  private hasFlushed = false;
 
   constructor(
     private readonly around: Surroundings,
@@ -136,7 +137,7 @@ export class LiveTablet {
     this.mount = mount;
     const { generation, link } = this;
     const isStale = generation?.lists !== this.stored.lists || generation.settings !== this.settings;
-    if (link && (isStale || this.isCommittingFlush)) this.publish(link);
+    if (link && (isStale || this.hasFlushed)) this.publish(link);
   }
 
   detach(): void {
@@ -190,14 +191,15 @@ export class LiveTablet {
     await this.install(peer.call("flush", { mount, storage: this.storage() }), (chunks) => {
       const { stored } = this;
       changelog.truncate(mount, newestTick);
-      this.isCommittingFlush = true;
+      // This runs just before the keeper follows the change.
+      master.state.afterMutation(() => {
+        this.hasFlushed = true;
+      });
       const grown = { ...stored, lists: master.chunkLists.join(stored.lists, chunks) };
       if (!this.isOrdered) return grown;
       grown.flushedRows += sum(chunks, (chunk) => chunk.rowCount);
       grown.flushedWeight += sum(chunks, (chunk) => chunk.dataWeight);
       return trimmed(master, grown, 0);
-    }).finally(() => {
-      this.isCommittingFlush = false;
     });
   }
 
@@ -259,11 +261,11 @@ export class LiveTablet {
 
   private publish({ peer }: Link): void {
     const { chunkLists, collector } = this.around.master;
-    const { stored, settings, generation: old, isCommittingFlush: isFlush } = this;
+    const { stored, settings, generation: old, hasFlushed: isFlush } = this;
     const chunks = chunksOf(chunkLists, stored);
     collector.count(undefined, idsOf(chunks));
     this.generation = { chunks, lists: stored.lists, settings, holders: 1 };
-    this.isPreloaded = this.isCommittingFlush = false;
+    this.isPreloaded = this.hasFlushed = false;
     this.faults.delete("preload");
     const caching = { isInMemory: settings.isInMemory, cachesRows: settings.cachesRows };
     peer.notify("setChunks", { mount: this.mount.id, chunks, caching, isFlush });

@@ -136,11 +136,9 @@ export class Rules {
     const { tablets = [] } = dynamicOf(table) ?? {};
     const active = tablets.find(({ mount }) => mount && mount.state !== "frozen")?.mount;
     if (active) {
-      const error = new YtError(
-        TabletCode.InvalidState,
-        `it is ${active.state}; to copy or move a table, freeze or unmount it`,
-      );
-      throw this.keeper.tablets.get(active.id)?.placed(error) ?? error.at(`A tablet of ${quote(table.key)}`);
+      const name = quote((this.keeper.tablets.get(active.id)?.table ?? table).key);
+      const message = `Cannot copy or move table ${name}: it has a tablet that is ${active.state}; freeze or unmount it first`;
+      throw new YtError(TabletCode.InvalidState, message);
     }
     if (!hasMounts(dynamicOf(table))) return;
     storeDynamic(this.keeper.master, table, {

@@ -20,6 +20,8 @@ import {
 import type { Node } from "../node.js";
 
 const MINUTE_MS = 60_000;
+/** With less, a tablet would be compacted without pause. */
+const COMPACTION_PERIOD_MIN_MS = 1000;
 
 /** Each is a key of `@mount_config`, or an attribute by itself, which wins. */
 export const mountFields = {
@@ -79,6 +81,7 @@ export function readSettings({ attributes }: Node, before: MountSettings | undef
   if (fields.min_data_versions > fields.max_data_versions) {
     throw failure('"min_data_versions" is greater than "max_data_versions"');
   }
+  const period = fields.auto_compaction_period;
   const revision = attributes.get("forced_compaction_revision") as bigint | undefined;
   const isForcedAnew = revision !== undefined && revision !== before?.forced?.revision;
   return {
@@ -92,7 +95,7 @@ export function readSettings({ attributes }: Node, before: MountSettings | undef
         : fields.dynamic_store_auto_flush_period,
     storeBytesMax: fields.max_dynamic_store_pool_size,
     compacts: fields.enable_compaction_and_partitioning,
-    compactionPeriodMs: fields.auto_compaction_period,
+    compactionPeriodMs: period === undefined ? undefined : Math.max(period, COMPACTION_PERIOD_MIN_MS),
     isInMemory: (attributes.get("in_memory_mode") ?? "none") !== "none",
     cachesRows: fields.lookup_cache_rows_per_tablet > 0,
     forced: isForcedAnew ? { revision, time: Date.now() } : before?.forced,
