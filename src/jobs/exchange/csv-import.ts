@@ -7,8 +7,10 @@ import type { TypedColumn } from "../../formats/inference/columns.js";
 import { findLayout, type Layout } from "../../formats/inference/layout.js";
 import { type Profile, Profiler } from "../../formats/inference/profile.js";
 import { cellReader } from "../../formats/text/cell-readers.js";
+import type { RowRun } from "../../rows/layout.js";
 import type { TaskContext } from "../threads/task-context.js";
-import { type Extent, RECORD_BYTES_MAX, readAt, scanFile } from "./file-window.js";
+import { type Extent, RECORD_BYTES_MAX, type RecordReader, readAt, scanFile } from "./file-window.js";
+import { DROPPED_FIELD, PlainRecords, type Rule, ruleToConvert, ruleToProfile } from "./plain-records.js";
 import type { Destination, Spooled, Written } from "./plan.js";
 import { placed, RowSink } from "./row-sink.js";
 
@@ -102,6 +104,7 @@ class GridRows {
   line = 1;
   blankCount = 0;
   private recordCount = 0;
+  private plain: PlainRecords | undefined;
 
   constructor(private readonly grid: Grid) {
     this.scanner = new CsvScanner(grid.dialect);
@@ -134,6 +137,30 @@ class GridRows {
     throw failure(`expected ${grid.width} fields, found ${count}. ${advice}`);
   }
 
+  /** Takes a run of plain records, if one starts here. */
+  nextPlain(stop: number): RowRun | undefined {
+    this.line = this.lineCount + 1;
+    const run = this.plain?.take(this.scanner, stop);
+    this.recordCount += run?.rowCount ?? 0;
+    this.scanner.lineCount += run?.rowCount ?? 0;
+    return run;
+  }
+
+  /** Returns where the next piece starts. */
+  async scan(
+    extent: Extent,
+    ruleOf: ((field: number) => Rule) | undefined,
+    reader: RecordReader,
+  ): Promise<number> {
+    const { dialect, width } = this.grid;
+    if (ruleOf && !dialect.skipsSpaces) this.plain = new PlainRecords(dialect, width, ruleOf);
+    try {
+      return await scanFile(extent, this.scanner, reader);
+    } finally {
+      this.plain?.release();
+    }
+  }
+
   private lacksNothing(count: number): boolean {
     const { padsRows, header, width } = this.grid;
     return padsRows || (count === width - 1 && header[count]?.name === "");
@@ -157,8 +184,9 @@ export async function profilePiece(
   const { scanner } = rows;
   const profiler = new Profiler(options);
   profiler.widen(grid.width);
-  const take = (): boolean => {
-    if (!rows.next()) return false;
+  const ruleOf = options.null_values ? undefined : (field: number) => ruleToProfile(profiler.profiles[field]);
+  const take = (stop: number): boolean => {
+    if (rows.nextPlain(stop) || !rows.next()) return false;
     const count = grid.isSheet ? scanner.fieldCount : Math.min(scanner.fieldCount, grid.width);
     if (count > grid.width) profiler.widen(count);
     for (let field = 0; field < count; field++) profiler.observe(field, scanner.cell(field), rows.line);
@@ -167,7 +195,7 @@ export async function profilePiece(
   let end = start;
   let fault: PieceProfile["fault"];
   try {
-    end = await scanFile({ ...extent, start }, scanner, { take, pause: () => signal.throwIfAborted() });
+    end = await rows.scan({ ...extent, start }, ruleOf, { take, pause: () => signal.throwIfAborted() });
   } catch (error) {
     signal.throwIfAborted();
     fault = { line: rows.line, error: YtError.from(error).toData() };
@@ -207,7 +235,16 @@ export async function convertPiece(
     .sort((a, b) => a.id - b.id);
   const rows = new GridRows(grid);
   const { scanner } = rows;
-  const take = (): boolean => {
+  const rules = new Map(
+    columns.map(({ name, type, spelling, field }) => [
+      field,
+      ruleToConvert(builder.names.idOf(name), type, spelling),
+    ]),
+  );
+  const mayBePlain = columns.every(({ spelling, field }) => !spelling.nullValues && field < grid.width);
+  const take = (stop: number): boolean => {
+    const run = rows.nextPlain(stop);
+    if (run) return sink.addRun(run, linesBefore + rows.line);
     if (!rows.next()) return false;
     try {
       builder.beginRow();
@@ -222,6 +259,9 @@ export async function convertPiece(
     }
     return sink.endRow(linesBefore + rows.line);
   };
-  await scanFile(extent, scanner, { take, pause: () => sink.flush() });
+  await rows.scan(extent, mayBePlain ? (field) => rules.get(field) ?? DROPPED_FIELD : undefined, {
+    take,
+    pause: () => sink.flush(),
+  });
   return sink.finish();
 }

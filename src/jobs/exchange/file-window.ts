@@ -29,8 +29,8 @@ export async function readAt(file: string, start: number, length: number): Promi
 }
 
 export interface RecordReader {
-  /** Takes one record at the scanner, or throws. Returns true to have `pause` called before the next. */
-  take(): boolean;
+  /** Takes one or more records that start before `stop` in the scanner's input. Returns true to have `pause` called. */
+  take(stop: number): boolean;
   /** Also called before each read, and after a record that turned out to be incomplete. */
   pause(): Promise<void> | void;
 }
@@ -60,7 +60,7 @@ export async function scanFile(
       let taken = 0;
       try {
         while (taken < limit) {
-          const isFull = reader.take();
+          const isFull = reader.take(limit);
           taken = scanner.position;
           if (isFull) await reader.pause();
         }

@@ -68,6 +68,8 @@ export class RowSink {
   /** Of the rows in the builder. */
   private readonly places: number[] = [];
   private readonly batchRowsMax: number;
+  private rowCount = 0;
+  private undrainedBytes = 0;
 
   private constructor(
     private readonly writer: OutputWriter,
@@ -100,19 +102,16 @@ export class RowSink {
     return this.places.push(place) >= this.batchRowsMax || this.builder.sink.length >= BATCH_BYTES;
   }
 
+  /** Adds rows from consecutive places. Returns whether it is time to `flush`. */
+  addRun(run: RowRun, firstPlace: number): boolean {
+    this.handOverBuilt();
+    this.handOver(run, (index) => firstPlace + index);
+    return this.undrainedBytes >= BATCH_BYTES;
+  }
+
   async flush(): Promise<void> {
-    const { builder, places } = this;
-    try {
-      this.writer.accept(builder.take());
-    } catch (thrown) {
-      const { code, message, attributes } = YtError.from(thrown);
-      const { row_index: index, ...rest } = attributes;
-      const line = places[Number(index) - (builder.totalRows - places.length)];
-      if (line === undefined) throw thrown;
-      const problem = message.slice(`${toText(this.target.path)}, row ${index}`.length);
-      throw new YtError(code, `${this.unit} ${line}${problem}`, { ...rest, line });
-    }
-    places.length = 0;
+    this.handOverBuilt();
+    this.undrainedBytes = 0;
     await this.writer.drain();
     this.signal.throwIfAborted();
   }
@@ -120,6 +119,27 @@ export class RowSink {
   async finish(): Promise<Written> {
     await this.flush();
     const { chunks } = await this.writer.finish();
-    return { chunks, rowCount: this.builder.totalRows, preview: this.preview };
+    return { chunks, rowCount: this.rowCount, preview: this.preview };
+  }
+
+  private handOverBuilt(): void {
+    this.handOver(this.builder.take(), (index) => this.places[index]);
+    this.places.length = 0;
+  }
+
+  private handOver(run: RowRun, placeOf: (index: number) => number): void {
+    if (run.rowCount === 0) return;
+    try {
+      this.writer.accept(run);
+    } catch (thrown) {
+      const { code, message, attributes } = YtError.from(thrown);
+      const { row_index: index, ...rest } = attributes;
+      if (typeof index !== "number") throw thrown;
+      const line = placeOf(index - this.rowCount);
+      const problem = message.slice(`${toText(this.target.path)}, row ${index}`.length);
+      throw new YtError(code, `${this.unit} ${line}${problem}`, { ...rest, line });
+    }
+    this.rowCount += run.rowCount;
+    this.undrainedBytes += run.end - run.start;
   }
 }
