@@ -33,6 +33,7 @@ export function addExchangeCommands(program: Command): void {
     .option("--quote <char>", `", ' or none`)
     .option("--header", "the first row names the columns")
     .option("--no-header", "the first row is data")
+    .option("--header-rows <count>", "rows that the header takes, as with units below the names", wholeNumber)
     .option("--skip-rows <count>", "lines or rows above the table", wholeNumber)
     .option("--skip-footer <count>", "lines or rows below the table", wholeNumber)
     .option("--decimal <mark>", '"." or ","')

@@ -127,10 +127,12 @@ async function runImport(
       begin: (tx) => beginImport(context, tx, params),
       write,
       finish(tx, { upload: plan, schema }, chunks) {
+        // Types that no value has borne out must not bind the next import.
+        const schemaMode = outcome.rowCount > 0 ? "strong" : "weak";
         finishTableUpload(
           master,
           tx,
-          schema ? plan : { ...plan, schema: outcome.schema, schemaMode: "strong" },
+          schema ? plan : { ...plan, schema: outcome.schema, schemaMode },
           chunks,
         );
       },

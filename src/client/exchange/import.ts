@@ -42,6 +42,8 @@ export interface ImportOptions extends WriteOptions {
   delimiter?: string;
   quote?: '"' | "'" | "none";
   header?: boolean;
+  /** How many rows the header takes. The first has the names. */
+  headerRows?: number;
   skipRows?: number;
   skipFooter?: number;
   decimal?: "." | ",";

@@ -1,8 +1,10 @@
 import { type Bytes, byteClass, bytesOf, toBuffer } from "../../base/bytes.js";
+import { isPlain } from "../../schema/types.js";
 import { FixedColumnsEncoder } from "../fixed-columns.js";
 import type { EncodeContext } from "../format.js";
 import { APOSTROPHE, Cell, isFormulaLike } from "../text/cell.js";
 import { CellPrinter, Printed } from "../text/cell-printers.js";
+import { isTextType } from "../text/cell-readers.js";
 import { COMMA, type DecimalMark, NumberText, POINT } from "../text/numbers.js";
 
 const QUOTE = 0x22;
@@ -18,6 +20,8 @@ export interface CsvOutput {
 /** Null is an empty field, and the empty string is `""`. */
 export class CsvEncoder extends FixedColumnsEncoder {
   private printers: CellPrinter[] = [];
+  /** `""` is null where it cannot be text. In a row of nulls it keeps the row from passing for a blank one. */
+  private markedColumn = -1;
   private readonly delimiter: number;
   /** With every usual delimiter among them, no program splits a value, whichever it expects. */
   private readonly special: Uint8Array;
@@ -35,6 +39,7 @@ export class CsvEncoder extends FixedColumnsEncoder {
   protected begin(): void {
     const { out, columns, options } = this;
     this.printers = columns.map(({ type }) => new CellPrinter(type));
+    this.markedColumn = columns.findIndex(({ type }) => !isTextType(type) && !isPlain(type, "any"));
     if (options.bom) out.string("\xef\xbb\xbf");
     if (!options.header || columns.length === 0) return;
     for (const [i, { name }] of columns.entries()) {
@@ -49,7 +54,10 @@ export class CsvEncoder extends FixedColumnsEncoder {
     const hasDecimalComma = this.options.decimal === ",";
     for (let i = 0; i < values.length; i++) {
       if (i > 0) out.byte(delimiter);
-      if (values[i] < 0) continue;
+      if (values[i] < 0) {
+        if (i === this.markedColumn && values.every((value) => value < 0)) out.string('""');
+        continue;
+      }
       this.columnName = this.columns[i].name;
       const printed = printers[i].print(rows, values[i]);
       const { cell } = printers[i];

@@ -12,6 +12,8 @@ export interface ProfiledColumn {
   name: ByteString;
   profile: Profile;
   isNameQuoted: boolean;
+  /** Whether a reader would expect it to have numbers or dates. */
+  looksTyped: boolean;
   given?: LogicalType;
 }
 
@@ -97,6 +99,7 @@ class ColumnTyper {
     if (misfit && typedCount > 0) verdict = `${this.shown(misfit)} does not fit the values before it`;
     else if (misfit && SHORT_YEAR.test(misfit.text))
       verdict = `${this.shown(misfit)} does not tell its century`;
+    else if (misfit && column.looksTyped) verdict = `${this.shown(misfit)} is not a number or a date`;
     else if (typedCount > 0) verdict = this.verdictOn(column, spelling);
     if (typeof verdict !== "string")
       return this.around.plainTypesOnly && needsSchema(verdict) ? TEXT_TYPE : verdict;

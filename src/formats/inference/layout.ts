@@ -17,6 +17,8 @@ export interface Layout {
   /** Where the data starts, and how many lines or rows lie before it. */
   start: number;
   lineCount: number;
+  /** Those that mostly hold numbers or dates at the start of the file. */
+  dataFields: number[];
 }
 
 export interface Sample {
@@ -187,6 +189,21 @@ function hasHeader(rows: readonly SampledRow[], unit: string, notes: string[]): 
   return true;
 }
 
+/** The fields in which most rows have a number or a date. */
+function mostlyData(rows: readonly SampledRow[]): number[] {
+  const balances: number[] = [];
+  for (const { cells } of rows) {
+    for (const [field, { name, isData }] of cells.entries())
+      balances[field] = (balances[field] ?? 0) + (isData ? 1 : name === "" ? 0 : -1);
+  }
+  return [...balances.keys()].filter((field) => balances[field] > 0);
+}
+
+function isSecondHeader([row]: readonly SampledRow[], dataFields: readonly number[]): boolean {
+  const isWord = (field: number): boolean => /^(?!NA$|N\/A$|null$)./is.test(row.cells[field]?.name ?? "");
+  return row !== undefined && !row.cells.some((cell) => cell.isData) && dataFields.some(isWord);
+}
+
 export function findLayout(sample: Sample, options: ImportOptions, notes: string[]): Layout {
   const { bytes, isSheet } = sample;
   const unit = isSheet ? "row" : "line";
@@ -221,9 +238,24 @@ export function findLayout(sample: Sample, options: ImportOptions, notes: string
     notes.push(`Skipped the title ${quote(title)}, up to ${unit} ${last} (--skip-rows)`);
   }
   const [first] = rows;
-  const layout = { dialect: reading.dialect, width: first.cells.length };
-  if (!(options.header ?? hasHeader(rows, unit, notes)))
-    return { ...layout, header: [], start: first.start, lineCount: first.linesBefore };
-  const header = first.cells.map(({ name, isQuoted }) => ({ name, isQuoted }));
-  return { ...layout, header, start: first.end, lineCount: first.linesAfter };
+  if (options.header === false && options.header_rows !== undefined)
+    throw failure("--header-rows cannot go with --no-header");
+  const headerRows = options.header_rows ?? ((options.header ?? hasHeader(rows, unit, notes)) ? 1 : 0);
+  const last = rows[Math.min(headerRows, rows.length) - 1];
+  const data = rows.slice(headerRows);
+  const dataFields = mostlyData(data);
+  if (last && options.header_rows === undefined && isSecondHeader(data, dataFields)) {
+    const place = `${unit} ${data[0].linesBefore + 1}`;
+    notes.push(
+      `Took ${place} as data, though it looks like a header; pass --header-rows 2 to drop it, or --skip-rows ${first.linesAfter} to take the names from it`,
+    );
+  }
+  return {
+    dialect: reading.dialect,
+    width: first.cells.length,
+    header: last ? first.cells.map(({ name, isQuoted }) => ({ name, isQuoted })) : [],
+    start: last?.end ?? first.start,
+    lineCount: last?.linesAfter ?? first.linesBefore,
+    dataFields,
+  };
 }

@@ -3,7 +3,7 @@ import { END_OF_INPUT } from "../../base/scanner.js";
 import { DISCARD } from "../../yson/consumer.js";
 import { Char } from "../../yson/syntax.js";
 import { Cell } from "../text/cell.js";
-import { TEXT_JSON } from "../text/cell-readers.js";
+import { TEXT_JSON } from "../text/text-modes.js";
 import { JsonReader, LITERAL, NUMBER } from "./reader.js";
 
 export const JsonKind = { Null: 0, Number: 1, String: 2, Boolean: 4, Nested: 8 } as const;

@@ -11,8 +11,9 @@ import { JsonWriter, PLAIN_JSON } from "../json/writer.js";
 import { ValueCursor } from "../values/cursor.js";
 import { converterOf, copyValue } from "../values/modes.js";
 import { Cell } from "./cell.js";
-import { isJson, TEXT_JSON, TEXT_MODES } from "./cell-readers.js";
-import { dateText, microsecondsText, secondsText, TIME_UNITS } from "./times.js";
+import { isJson } from "./cell-readers.js";
+import { TEXT_JSON, TEXT_MODES } from "./text-modes.js";
+import { TIME_UNITS, type TimeUnit, timeText } from "./times.js";
 
 /** What a printed value is. `Symbol` is text that this code spelled: a uuid, or "nan". */
 export const Printed = {
@@ -51,7 +52,7 @@ export class CellPrinter {
   private readonly out = new ByteSink(32);
   private readonly cursor = new ValueCursor();
   private readonly type: LogicalType;
-  private readonly unit: (typeof TIME_UNITS)["date"];
+  private readonly unit: TimeUnit | undefined;
   private readonly isFloat: boolean;
   private readonly quotesJsonLike: boolean;
   private readonly convert;
@@ -123,9 +124,7 @@ export class CellPrinter {
       (valueType === ValueType.Int64 ? writeSignedDecimal : writeUnsignedDecimal)(out, low, high);
       return Printed.Integer;
     }
-    if (unit === "day") out.string(dateText(low));
-    else if (unit === "second") out.string(`${secondsText(high * 2 ** 32 + (low >>> 0))}Z`);
-    else out.string(`${microsecondsText(view.getBigInt64(payload, true))}Z`);
+    out.string(timeText(unit, low, high));
     return Printed.Time;
   }
 }

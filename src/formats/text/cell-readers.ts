@@ -7,32 +7,16 @@ import { ROW_HEADER_BYTES, ValueType } from "../../rows/layout.js";
 import { NameTable } from "../../rows/name-table.js";
 import { RowBuilder } from "../../rows/row-builder.js";
 import { type DecimalType, decimalFromScaled, decimalFromText } from "../../schema/decimal.js";
-import {
-  describeType,
-  isComposite,
-  type LogicalType,
-  nonNullType,
-  PRIMITIVES,
-  type PrimitiveName,
-} from "../../schema/types.js";
+import { describeType, isComposite, type LogicalType, nonNullType, PRIMITIVES } from "../../schema/types.js";
 import { DISCARD } from "../../yson/consumer.js";
 import { JsonReader } from "../json/reader.js";
 import { ValueCursor } from "../values/cursor.js";
-import { type Converter, converterOf, DEFAULT_MODES, type Modes } from "../values/modes.js";
+import { type Converter, converterOf } from "../values/modes.js";
 import { type Cell, hasFormulaGuard, MISSING_VALUES, Words } from "./cell.js";
 import { CellAssembler } from "./cell-assembler.js";
 import { type DecimalMark, NumberText, nonFiniteIn } from "./numbers.js";
-import { DAY_SECONDS, type DateOrder, TIME_UNITS, TimeText } from "./times.js";
-
-/** How values are spelled inside the JSON of a nested value. */
-export const TEXT_MODES: Modes = {
-  ...DEFAULT_MODES,
-  decimal_mode: "text",
-  time_mode: "text",
-  uuid_mode: "text_yql",
-};
-
-export const TEXT_JSON = { encode_utf8: false, plain: true };
+import { TEXT_JSON, TEXT_MODES } from "./text-modes.js";
+import { type DateOrder, TIME_UNITS, TimeText, type TimeUnit } from "./times.js";
 
 /** How the cells of one column are spelled. Plain data. */
 export interface Spelling {
@@ -107,17 +91,10 @@ function decimals(type: DecimalType, mark: number): Attempt {
   };
 }
 
-function times(name: PrimitiveName, type: IntegerType, order: DateOrder | undefined): Attempt {
-  const unit = TIME_UNITS[name];
+function times(unit: TimeUnit, type: IntegerType, order: DateOrder | undefined): Attempt {
   return ({ source, start, end }, builder) => {
-    if (!time.scan(source.bytes, start, end, order)) return false;
-    if (unit === "day") return time.seconds + time.microseconds === 0 && writeSmall(builder, type, time.days);
-    const seconds = time.days * DAY_SECONDS + time.seconds;
-    if (unit === "second") return time.microseconds === 0 && writeSmall(builder, type, seconds);
-    const microseconds = seconds * 1e6 + time.microseconds;
-    return Math.abs(seconds * 1e6) < Number.MAX_SAFE_INTEGER - 1e6
-      ? writeSmall(builder, type, microseconds)
-      : writeBig(builder, type, BigInt(seconds) * 1_000_000n + BigInt(time.microseconds));
+    const count = time.scan(source.bytes, start, end, order) ? time.count(unit) : undefined;
+    return typeof count === "number" ? writeSmall(builder, type, count) : writeBig(builder, type, count);
   };
 }
 
@@ -178,7 +155,8 @@ function attemptOf(columnType: LogicalType, { decimal, dateOrder }: Spelling): A
   const physical = PRIMITIVES[type.name];
   if (physical === "int64" || physical === "uint64") {
     const valueType = physical === "int64" ? ValueType.Int64 : ValueType.Uint64;
-    return TIME_UNITS[type.name] ? times(type.name, valueType, dateOrder) : integers(valueType, mark);
+    const unit = TIME_UNITS[type.name];
+    return unit ? times(unit, valueType, dateOrder) : integers(valueType, mark);
   }
   if (physical === "double") return doubles(type.name === "float", mark);
   if (physical === "boolean") return booleans;

@@ -72,7 +72,21 @@ export class Words {
 }
 
 /** Null among numbers, dates and booleans. Among other text they are text: NA is also Namibia. */
-export const MISSING_VALUES = new Words(["NA", "N/A", "n/a", "#N/A", "NULL", "null", "None", "\\N"]);
+export const MISSING_VALUES = new Words([
+  "NA",
+  "N/A",
+  "n/a",
+  "#N/A",
+  "NULL",
+  "null",
+  "None",
+  "\\N",
+  "#DIV/0!",
+  "#VALUE!",
+  "#REF!",
+  "#NUM!",
+  "#NAME?",
+]);
 
 export const APOSTROPHE = 0x27;
 const FORMULA_START = byteClass((char) => "=+-@\t\r".includes(char));

@@ -1,11 +1,14 @@
 // Dates and times as text, in the proleptic Gregorian calendar and in UTC.
+import { joinSigned } from "../../base/int64.js";
 import type { PrimitiveName } from "../../schema/types.js";
 
 export type DateOrder = "dmy" | "mdy";
 
+export type TimeUnit = "day" | "second" | "microsecond";
+
 export const DAY_SECONDS = 86_400;
 /** What each type of a point in time counts. */
-export const TIME_UNITS: Partial<Record<PrimitiveName, "day" | "second" | "microsecond">> = {
+export const TIME_UNITS: Partial<Record<PrimitiveName, TimeUnit>> = {
   date: "day",
   date32: "day",
   datetime: "second",
@@ -82,6 +85,16 @@ export class TimeText {
     return this.scanOtherForms(bytes.toString("latin1", start, end), order);
   }
 
+  /** Of a unit since 1970, if that is whole. */
+  count(unit: TimeUnit): number | bigint | undefined {
+    const { days, microseconds } = this;
+    if (unit === "day") return this.seconds + microseconds === 0 ? days : undefined;
+    const seconds = days * DAY_SECONDS + this.seconds;
+    if (unit === "second") return microseconds === 0 ? seconds : undefined;
+    const isExact = Math.abs(seconds * 1e6) < Number.MAX_SAFE_INTEGER - 1e6;
+    return isExact ? seconds * 1e6 + microseconds : BigInt(seconds) * 1_000_000n + BigInt(microseconds);
+  }
+
   private scanOtherForms(text: string, order: DateOrder | undefined): boolean {
     const yearFirst = YEAR_FIRST.exec(text);
     const yearLast = order && YEAR_LAST.exec(text);
@@ -147,8 +160,14 @@ export function secondsText(seconds: number): string {
   return `${dateText(days)}T${clockText(seconds - days * DAY_SECONDS)}`;
 }
 
-export function microsecondsText(microseconds: bigint): string {
+function microsecondsText(microseconds: bigint): string {
   const fraction = ((microseconds % 1_000_000n) + 1_000_000n) % 1_000_000n;
   const seconds = Number((microseconds - fraction) / 1_000_000n);
   return `${secondsText(seconds)}.${String(fraction).padStart(6, "0")}`;
+}
+
+/** Of a count of units, in two halves. */
+export function timeText(unit: TimeUnit, low: number, high: number): string {
+  if (unit === "day") return dateText(low);
+  return `${unit === "second" ? secondsText(high * 2 ** 32 + (low >>> 0)) : microsecondsText(joinSigned(low, high))}Z`;
 }

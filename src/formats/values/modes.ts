@@ -14,7 +14,11 @@ export const modeOptions = {
   uuid_mode: withDefault(oneOf("binary", "text_yql", "text_yt"), "binary"),
 };
 
-export type Modes = ValuesOf<typeof modeOptions> & { skip_null_values?: boolean };
+export type Modes = ValuesOf<typeof modeOptions> & {
+  skip_null_values?: boolean;
+  /** A spelling that goes before those of the options. */
+  spellScalar?(type: LogicalType, direction: Direction): Converter | undefined;
+};
 
 export const DEFAULT_MODES: Modes = {
   complex_type_mode: "named",
@@ -212,6 +216,6 @@ export function converterOf(logical: LogicalType, modes: Modes, direction: Direc
       return collection([key, type.value], (pair) => listOf(tupleOf(pair)));
     }
     default:
-      return scalarText(type, modes)?.[direction];
+      return modes.spellScalar?.(type, direction) ?? scalarText(type, modes)?.[direction];
   }
 }

@@ -37,6 +37,8 @@ export interface PieceProfile {
 export type GridColumn = TypedColumn & { field: number };
 
 const SAMPLE_BYTES = MiB;
+const TAIL_BYTES = 2048;
+const TOTAL_ROW = /[\r\n][,;\t]*"?(grand )?(totals?|sum):?"?[,;\t|][^\r\n]*[\r\n]*$/i;
 const LINE_END = /\r\n?|\n/;
 /** What DOS programs end a file with. */
 const END_OF_FILE_MARK = 0x1a;
@@ -77,6 +79,14 @@ export async function findGrid({
         settled,
         notes,
       );
+      if (
+        TOTAL_ROW.test(
+          (await readAt(file, Math.max(start, end - TAIL_BYTES), Math.min(TAIL_BYTES, end - start))).toString(
+            "latin1",
+          ),
+        )
+      )
+        notes.push("The last row looks like a total, and is kept (--skip-footer)");
       const [padsRows, keepsBlankRows] = [isSheet || options.pad_rows, isOurs || options.keep_blank_rows];
       return {
         grid: { ...layout, start: start + layout.start, end, isSheet, padsRows, keepsBlankRows },
@@ -122,9 +132,7 @@ class GridRows {
     this.recordCount++;
     const count = scanner.fieldCount;
     if (scanner.isBlankFrom(0)) {
-      // `""` alone is how other programs write a null in a table of one column.
-      const isValue = grid.width === 1 && !grid.isSheet && count === 1 && scanner.cell(0).isQuoted;
-      if (grid.keepsBlankRows || isValue) return true;
+      if (grid.keepsBlankRows || this.hasMeaningfulQuotes()) return true;
       this.blankCount++;
       return false;
     }
@@ -135,6 +143,15 @@ class GridRows {
         ? "The file may be cut short; --pad-rows fills short rows with nulls, and --skip-footer drops lines at the end"
         : "A value may lack its quotes, or the file need --delimiter or --skip-rows";
     throw failure(`expected ${grid.width} fields, found ${count}. ${advice}`);
+  }
+
+  /** `""` marks a row of empty values as a row, unless the file quotes everything and has commas to mark it by. */
+  private hasMeaningfulQuotes(): boolean {
+    const { scanner, grid } = this;
+    if (grid.isSheet || scanner.fieldCount !== grid.width || (grid.width > 1 && grid.header[0]?.isQuoted))
+      return false;
+    for (let field = 0; field < scanner.fieldCount; field++) if (scanner.cell(field).isQuoted) return true;
+    return false;
   }
 
   /** Takes a run of plain records, if one starts here. */

@@ -52,11 +52,13 @@ export function findColumns({ grid, pieces, settings, remembered }: ColumnsReque
   const inFile = fields.map((field) => header[field]?.name ?? positional[field]?.name ?? "");
   const names = columnNames(inFile, header.length > 0 ? notes : []);
   const given = withRemembered(givenTypes(names, settings), remembered, settings);
+  const dataFields = new Set(grid.dataFields);
   const typed = typeColumns(
     fields.map((field, i) => ({
       name: names[i],
       profile: profiles[field],
       isNameQuoted: !isSheet && (header[field]?.isQuoted ?? false),
+      looksTyped: dataFields.has(field),
       given: given.get(names[i]),
     })),
     {

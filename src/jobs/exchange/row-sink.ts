@@ -7,6 +7,7 @@ import { CellPrinter } from "../../formats/text/cell-printers.js";
 import { Conformer } from "../../rows/conformer.js";
 import { findValue, type RowRun, rowEnd, TYPE_OFFSET, ValueType } from "../../rows/layout.js";
 import { NameTable } from "../../rows/name-table.js";
+import { OrderChecker } from "../../rows/order-checker.js";
 import { RowBuilder } from "../../rows/row-builder.js";
 import type { TableSchema } from "../../schema/table-schema.js";
 import { type OutputWriter, openOutput } from "../outputs.js";
@@ -42,6 +43,7 @@ function checker({ target, previewed = [] }: Destination, preview: Written["prev
   const { columns } = target.schema;
   const names = new NameTable(columns.map(({ name }) => name));
   const conformer = new Conformer(target, names);
+  const order = columns[0]?.sortOrder && new OrderChecker(target, names);
   const shown = (run: RowRun, row: number, name: ByteString): ByteString | null => {
     const id = names.idOf(name);
     const value = findValue(run.view, row, id);
@@ -54,6 +56,7 @@ function checker({ target, previewed = [] }: Destination, preview: Written["prev
     names,
     accept(rows) {
       const run = conformer.apply(rows);
+      order?.check(run);
       for (let row = run.start; row < run.end && preview.length < PREVIEW.rows; row = rowEnd(run.view, row))
         preview.push(previewed.map((name) => shown(run, row, name)));
     },

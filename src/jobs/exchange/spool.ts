@@ -71,6 +71,7 @@ async function* unpacked(
 
 function textFormat(head: string, { delimiter, file_name }: ImportOptions): FileFormat {
   const named = formatByName(file_name).format;
+  if (named === "jsonl" && /^\s*\[\s*\{/.test(head)) return "json";
   if (named !== undefined || delimiter !== undefined) return named ?? "csv";
   if (/^\s*\{\s*["}]/.test(head)) return "jsonl";
   if (/^\s*<(\?xml|!doctype|html)/i.test(head)) throw failure("it is XML or HTML, which cannot be imported");
