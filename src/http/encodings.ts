@@ -10,6 +10,7 @@ import { HttpError } from "./http-error.js";
 
 const ENCODINGS = ["identity", "gzip", "deflate", "br", ...BLOCK_ENCODINGS];
 const chunkSize = 256 * KiB;
+const SMALL_BODY_BYTES_MAX = 64 * KiB;
 
 function unsupported(header: string, value: string): HttpError {
   return new HttpError(
@@ -45,6 +46,21 @@ function createDecoder(encoding: string): Transform & { bytesWritten?: number } 
   return encoding === "br" ? zlib.createBrotliDecompress({ chunkSize }) : new PassThrough();
 }
 
+/** For a short request, the streams of a long one cost more than its command does. */
+function smallBody(request: IncomingMessage): Promise<Buffer> {
+  return new Promise((resolve, reject) => {
+    const pieces: Buffer[] = [];
+    const onClose = (): void => {
+      if (!request.readableEnded)
+        reject(failure("Cannot read the request body (identity): it is cut short: the client went away"));
+    };
+    if (request.destroyed) onClose();
+    request.on("data", (piece: Buffer) => pieces.push(piece));
+    request.on("end", () => resolve(pieces.length === 1 ? pieces[0] : Buffer.concat(pieces)));
+    request.on("close", onClose).resume();
+  });
+}
+
 /** The decoded body. Stopping early leaves the connection whole, so that the client can be told why. */
 export async function* requestBody(
   request: IncomingMessage,
@@ -52,6 +68,11 @@ export async function* requestBody(
 ): AsyncGenerator<Uint8Array> {
   const encoding = request.headers["content-encoding"]?.toLowerCase() ?? "identity";
   if (!ENCODINGS.includes(encoding)) throw unsupported("Content-Encoding", encoding);
+  if (encoding === "identity" && Number(request.headers["content-length"]) <= SMALL_BODY_BYTES_MAX) {
+    const body = await smallBody(request);
+    if (body.length > 0) yield body;
+    return;
+  }
   const decoder = createDecoder(encoding);
   let receivedBytes = 0;
   const whole = finished(request).catch(() => {

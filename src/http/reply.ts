@@ -18,6 +18,8 @@ const TEXT_YSON = new Format(parseYson("<format=text>yson"));
 const DATA_FRAME = 0x01;
 const KEEP_ALIVE_FRAME = Uint8Array.of(0x02);
 
+const UNSENT_BYTES_MAX = 64 * 1024;
+
 /** An error travels in a header, and clients refuse long ones. */
 const ERROR_TEXT_LENGTH_MAX = 1500;
 
@@ -117,14 +119,17 @@ export class Reply {
   }
 
   readonly write = async (bytes: Uint8Array): Promise<void> => {
-    this.signal.throwIfAborted();
+    // Making the signal is left to those who need it.
+    if (this.response.destroyed) this.signal.throwIfAborted();
     const sink = this.open();
     if (this.isFramed) {
       const header = Buffer.of(DATA_FRAME, 0, 0, 0, 0);
       header.writeUInt32LE(bytes.length, 1);
       sink.write(header);
     }
-    if (!sink.write(bytes)) await once(sink, "drain", { signal: this.signal });
+    // Waiting for less than this would send a short reply and its end in two system calls.
+    if (!sink.write(bytes) && (sink !== this.response || sink.writableLength > UNSENT_BYTES_MAX))
+      await once(sink, "drain", { signal: this.signal });
   };
 
   async end(body?: Uint8Array): Promise<void> {
