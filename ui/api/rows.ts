@@ -1,10 +1,11 @@
 import type { ByteString } from "../../src/base/bytes.js";
 import { MiB } from "../../src/base/limits.js";
 import { decodeRows, type Rows } from "../lib/cells.js";
-import { attributed, Exact, fetchReply, type Parameters } from "./commands.js";
+import { bytes, items } from "../lib/values.js";
+import { attributed, Exact, fetchReply, type Parameters, responseParameters } from "./commands.js";
 import { jsonOf } from "./http.js";
 
-export const COLUMNS_SHOWN_MAX = 200;
+export const COLUMNS_SHOWN_MAX = 100;
 export const WHOLE_CELL_BYTES_MAX = MiB;
 
 /** Gives the command that reads `count` rows from the index `start` on. */
@@ -22,7 +23,7 @@ export interface RowOptions {
 export async function readRows(
   [command, parameters]: ReturnType<RowSource>,
   { only, known = [], cellBytesMax = 1024, signal }: RowOptions,
-): Promise<Rows> {
+): Promise<Rows & { forbidden: ByteString[] }> {
   // Unless it is named, the format leaves out a column whose name starts with "$".
   const isPlain = known.length <= COLUMNS_SHOWN_MAX && !known.some((name) => name.startsWith("$"));
   const names = only ?? (isPlain ? undefined : known.slice(0, COLUMNS_SHOWN_MAX));
@@ -34,5 +35,9 @@ export async function readRows(
     string_weight_limit: cellBytesMax,
   });
   const reply = await fetchReply(command, { ...parameters, output_format }, { signal });
-  return decodeRows(jsonOf(reply), names ?? known);
+  const forbidden = items(responseParameters(reply), "omitted_inaccessible_columns").map((name) =>
+    bytes(name),
+  );
+  const permitted = (names ?? known).filter((name) => !forbidden.includes(name));
+  return { ...decodeRows(jsonOf(reply), permitted), forbidden };
 }

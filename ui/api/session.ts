@@ -1,4 +1,5 @@
 import { fromText } from "../../src/base/bytes.js";
+import { forTab } from "../lib/storage.js";
 import { Store, useStore } from "../lib/store.js";
 import { jsonOf, loadSession, request, type Session, session } from "./http.js";
 
@@ -16,7 +17,7 @@ export async function signOut(): Promise<void> {
   isSigningOut.set(true);
   try {
     const { redirect } = jsonOf<{ redirect: string | null }>(await request("/logout", { method: "POST" }));
-    sessionStorage.clear();
+    forTab.clear();
     location.assign(redirect ?? "/");
   } catch (error) {
     isSigningOut.set(false);

@@ -1,5 +1,6 @@
 // The page follows the system's theme until someone picks the other.
 import { Button } from "../components/button.js";
+import { forBrowser } from "../lib/storage.js";
 import { Store, useStore } from "../lib/store.js";
 
 const KEY = "tsaurus.theme";
@@ -7,7 +8,7 @@ const systemIsDark = matchMedia("(prefers-color-scheme: dark)");
 const isDark = new Store(false);
 
 function apply(): void {
-  const chosen = localStorage.getItem(KEY);
+  const chosen = forBrowser.get(KEY);
   document.documentElement.dataset.theme = chosen ?? "";
   isDark.set(chosen ? chosen === "dark" : systemIsDark.matches);
 }
@@ -18,8 +19,7 @@ export function ThemeButton() {
   const wantsDark = !useStore(isDark);
   const other = wantsDark ? "dark" : "light";
   function toggle(): void {
-    if (wantsDark === systemIsDark.matches) localStorage.removeItem(KEY);
-    else localStorage.setItem(KEY, other);
+    forBrowser.set(KEY, wantsDark === systemIsDark.matches ? undefined : other);
     apply();
   }
   return (

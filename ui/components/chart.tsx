@@ -38,11 +38,10 @@ function useWidth() {
   return { frame, width };
 }
 
-function ticksFor(values: number[], count: number): number[] {
+function rangeOf(values: number[]): [low: number, high: number] {
   const finite = values.filter(Number.isFinite);
   const low = finite.reduce((a, b) => Math.min(a, b), finite[0] ?? 0);
-  const high = finite.reduce((a, b) => Math.max(a, b), low);
-  return ticksOver(low, high, count);
+  return [low, finite.reduce((a, b) => Math.max(a, b), low)];
 }
 
 interface HorizontalAxis {
@@ -55,8 +54,11 @@ function horizontalAxis(props: ChartProps, right: number): HorizontalAxis {
   const { labels, positions, formatPosition = formatCompact } = props;
   const room = right - MARGIN.left;
   if (positions) {
-    const ticks = ticksFor(positions, Math.max(2, Math.floor(room / 130)));
-    const scale = scaleOf(ticks, MARGIN.left, right - 24);
+    const [low, high] = rangeOf(positions);
+    const ticks = ticksOver(low, high, Math.max(3, Math.floor(room / 90))).filter(
+      (tick) => tick >= low && tick <= high,
+    );
+    const scale = scaleOf([low, high], MARGIN.left + 8, right - 20);
     return {
       x: (index) => scale(positions[index]),
       marks: ticks.map((tick) => [scale(tick), formatPosition(tick)]),
@@ -92,7 +94,7 @@ export function Chart(props: ChartProps) {
   const tops = series.flatMap(({ values }, order) =>
     values.map((value, index) => value + bases[order][index]),
   );
-  const ticks = ticksFor(hasBars ? [0, ...tops] : tops, Math.round(height / TICK_SPACING));
+  const ticks = ticksOver(...rangeOf(hasBars ? [0, ...tops] : tops), Math.round(height / TICK_SPACING));
   const y = scaleOf(ticks, bottom, MARGIN.top);
   const { x, marks } = horizontalAxis(props, right);
   const sideBySide = kind === "bar" ? series.length : 1;

@@ -38,6 +38,7 @@ const ICONS = {
   play: "M7 4.5v15L19.5 12z",
   pause: "M8 5v14M16 5v14",
   stop: box(5, 5, 14, 14),
+  refresh: "M19.5 9A8 8 0 1 0 20 13M20 4v5h-5",
   search: `${circle(10.5, 10.5, 6.5)}M15.5 15.5 21 21`,
   columns: `${box(3, 4, 18, 16)}M9 4v16M15 4v16`,
   next: "M9 5.5l6.5 6.5L9 18.5",

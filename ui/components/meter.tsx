@@ -51,12 +51,20 @@ export function limitOrNone(limit: number | undefined): number | undefined {
 
 const NEARLY_FULL = 0.9;
 
+interface MeterProps {
+  used: number;
+  limit: number | undefined;
+  /** What is handed out, such as slots or nodes, is meant to be full. */
+  mayFill?: boolean;
+  format?(value: number): string;
+}
+
 /** Use against a limit. */
-export function Meter(props: { used: number; limit: number | undefined; format?(value: number): string }) {
-  const { used, format = formatCount } = props;
+export function Meter(props: MeterProps) {
+  const { used, mayFill, format = formatCount } = props;
   const limit = limitOrNone(props.limit);
   if (limit === undefined) return <span className="meter">{format(used)}</span>;
-  const color = used > limit ? "bad" : used > limit * NEARLY_FULL ? "warning" : "good";
+  const color = used > limit ? "bad" : used > limit * NEARLY_FULL && !mayFill ? "warning" : seriesColor(0);
   const label = `${format(used)} of ${format(limit)}`;
   return (
     <div className="meter">

@@ -25,7 +25,7 @@ export function plural(count: number, noun: string): string {
 
 export function formatBytes(bytes: number): string {
   let power = 0;
-  while (power < BYTE_UNITS.length - 1 && Math.abs(bytes) >= 1024 ** (power + 1)) power++;
+  while (power < BYTE_UNITS.length - 1 && Math.round(Math.abs(bytes) / 1024 ** power) >= 1024) power++;
   const value = bytes / 1024 ** power;
   return `${Number(value.toFixed(value < 100 ? 1 : 0))} ${BYTE_UNITS[power]}`;
 }

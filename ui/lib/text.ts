@@ -56,6 +56,7 @@ export function escapesOf(bytes: ByteString): string {
 
 /** UTF-8 as text, and any other byte as `\xNN`, which is also how a path spells it. */
 export function readable(bytes: ByteString, kept = ""): string {
+  if (!/[^ -~]/.test(bytes)) return bytes;
   return runsOf(bytes, kept)
     .map(({ isHidden, text }) => (isHidden ? hexEscapes(text) : text))
     .join("");

@@ -147,6 +147,14 @@ test("an administrator makes a user and grants them a directory, and their sessi
   await bob.page.reload();
   await bob.see("This directory is empty");
 
+  const schema = ["name", "salary"].map((name) => ({ name, type: "utf8" }));
+  const acl = [{ action: "allow", subjects: ["admin"], permissions: ["read"], columns: ["salary"] }];
+  await server.api.create("table", "//private/staff", { attributes: { schema, acl } });
+  await server.api.writeTable("//private/staff", [{ name: "Ada", salary: "secret" }]);
+  await bob.openNode("//private/staff");
+  await bob.rowsAre([["0", "Ada"]]);
+  await bob.see("Columns that you may not read are left out: salary");
+
   await bob.area("Tokens");
   await bob.submit("Show tokens", { Password: "пароль of bob" }, "Show");
   await bob.see("No tokens yet");

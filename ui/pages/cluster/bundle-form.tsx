@@ -6,9 +6,9 @@ import { Field } from "../../components/fields.js";
 import { Bar, seriesColor } from "../../components/meter.js";
 import { notify } from "../../components/notice.js";
 import { Await } from "../../components/states.js";
-import { exactBytes, formatBytes, parseBytes, plural, requireBytes, titleOf } from "../../lib/format.js";
+import { formatBytes, parseBytes, plural, requireBytes, titleOf } from "../../lib/format.js";
 import { useLoad } from "../../lib/loading.js";
-import { at, count, number } from "../../lib/values.js";
+import { at, count, number, type Value } from "../../lib/values.js";
 
 export const THREAD_POOLS = new Map([
   ["lookup_thread_pool_size", "Lookup threads"],
@@ -26,14 +26,20 @@ const CATEGORIES = [
   "reserved",
 ];
 
-function MemoryFields({ config }: { config: Yson | undefined }) {
+/** A field shows its size rounded. Unless it is changed, it stands for the exact one. */
+function sizeIn(config: Value, key: string, typed: string): number | undefined {
+  const stored = count(config, "memory_limits", key);
+  return typed === formatBytes(stored) ? stored : parseBytes(typed);
+}
+
+function MemoryFields({ config }: { config: Value }) {
   const [typed, setTyped] = useState(
-    CATEGORIES.map((key) => exactBytes(count(config, "memory_limits", key))),
+    CATEGORIES.map((key) => formatBytes(count(config, "memory_limits", key))),
   );
   const capacity = count(config, "tablet_node_resource_guarantee", "memory");
   const parts = CATEGORIES.map((key, index) => ({
     label: titleOf(key),
-    value: parseBytes(typed[index]) ?? 0,
+    value: sizeIn(config, key, typed[index]) ?? 0,
     color: seriesColor(index),
   }));
   const total = parts.reduce((sum, { value }) => sum + value, 0);
@@ -85,8 +91,10 @@ function ConfigForm({ name, reply }: { name: string; reply: Yson }) {
     const bundle_config = {
       tablet_node_count: changed(entered.number("nodes"), "tablet_node_count"),
       cpu_limits: group("cpu_limits", THREAD_POOLS.keys(), (key) => entered.number(key)),
-      memory_limits: group("memory_limits", CATEGORIES, (key) =>
-        requireBytes(entered.text(key), titleOf(key)),
+      memory_limits: group(
+        "memory_limits",
+        CATEGORIES,
+        (key) => sizeIn(config, key, entered.text(key)) ?? requireBytes(entered.text(key), titleOf(key)),
       ),
     };
     await put("set_bundle_config", { bundle_name: name, bundle_config }, {});

@@ -37,6 +37,7 @@ function quota(bundle: Value, key: string, format = formatCount) {
     <Meter
       used={count(bundle, "@resource_usage", key)}
       limit={number(bundle, "@resource_limits", key)}
+      mayFill={key === "cpu" || key === "memory"}
       format={format}
     />
   );
@@ -66,7 +67,7 @@ const COLUMNS: TableColumn<Yson>[] = [
   { title: "Nodes", kind: "number", cell: nodeCount },
   { title: "Cells", kind: "number", cell: (bundle) => count(bundle, "@tablet_cell_count") },
   { title: "Tablets", cell: (bundle) => quota(bundle, "tablet_count") },
-  { title: "Memory", cell: (bundle) => quota(bundle, "memory", formatBytes) },
+  { title: "Memory quota", cell: (bundle) => quota(bundle, "memory", formatBytes) },
 ];
 
 function BundleList() {

@@ -91,7 +91,7 @@ const COLUMNS: TableColumn<Yson>[] = [
   {
     title: "Cells",
     cell: (node) => (
-      <Meter used={cellsOn(node).length} limit={items(node, "@tablet_slots").length || undefined} />
+      <Meter mayFill used={cellsOn(node).length} limit={items(node, "@tablet_slots").length || undefined} />
     ),
   },
   { title: "Memory", cell: memoryOf },

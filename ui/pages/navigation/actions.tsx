@@ -123,8 +123,9 @@ function Remove({ node: { path, attributes, linkTarget } }: { node: CypressNode 
 
 export function NodeActions({ node }: { node: CypressNode }) {
   const { path, type } = node;
-  const isValue = /^(document|(string|u?int64|double|boolean|list)_node)$/.test(type);
-  const isOwn = isValue || ["map_node", "table", "file", "link"].includes(type);
+  // Not a list: it may hold tables, which its text does not show.
+  const isValue = /^(document|(string|u?int64|double|boolean)_node)$/.test(type);
+  const isOwn = isValue || ["map_node", "list_node", "table", "file", "link"].includes(type);
   return (
     <>
       {type === "map_node" && (

@@ -71,6 +71,7 @@ function columnsUnder(path: string): TableColumn<Yson>[] {
 function Children({ path, all }: { path: string; all: Yson[] }) {
   const matches = useMatcher();
   const shown = all.filter((child) => matches(text(child)));
+  const columns = columnsUnder(path).filter(({ kind, cell }) => kind !== "number" || all.some(cell));
   return (
     <>
       {(all.length >= FILTERED_CHILDREN_MIN || !matches("")) && (
@@ -81,7 +82,7 @@ function Children({ path, all }: { path: string; all: Yson[] }) {
       )}
       <DataTable
         label="Children"
-        columns={columnsUnder(path)}
+        columns={columns}
         rows={shown}
         keyOf={bytes}
         empty={

@@ -8,7 +8,7 @@ import { formatBytes, formatCount } from "../../lib/format.js";
 import { useLoad } from "../../lib/loading.js";
 import { nameOf, parentOf, ROOT, tidyPath } from "../../lib/paths.js";
 import { nodeUrl, useParameter, useTitle } from "../../lib/router.js";
-import { count, flag, items, moment, number, text, texts } from "../../lib/values.js";
+import { at, count, flag, items, moment, number, text, texts } from "../../lib/values.js";
 import { Acl } from "../access/acl.js";
 import { Schema } from "../table/schema.js";
 import { TableContent } from "../table/table-content.js";
@@ -37,8 +37,10 @@ function contentTab(node: CypressNode): Tab | false {
   if (type === "file") return ["Content", <FileContent key={path} node={node} />];
   if (isDirectory(type)) return ["Content", <Directory key={path} node={node} />];
   return (
-    /^document$|_node$/.test(type) &&
-    !/^(cluster|tablet)/.test(type) && ["Value", <ValueContent key={path} path={path} />]
+    /^(document|(string|u?int64|double|boolean|list)_node)$/.test(type) && [
+      "Value",
+      <ValueContent key={path} path={path} />,
+    ]
   );
 }
 
@@ -111,8 +113,12 @@ function NodeView({ node }: { node: CypressNode }) {
             count(attributes, "tablet_count"),
           ],
           ["Attributes", <Attributes key={path} node={node} />],
-          ["ACL", <Acl key={path} path={path} />],
-          ["Locks", <Locks key={path} node={node} />, items(attributes, "locks").length],
+          at(attributes, "inherit_acl") !== undefined && ["ACL", <Acl key={path} path={path} />],
+          at(attributes, "locks") !== undefined && [
+            "Locks",
+            <Locks key={path} node={node} />,
+            items(attributes, "locks").length,
+          ],
         ]}
       />
     </>

@@ -18,6 +18,7 @@ export interface CypressNode {
 const OPAQUE_ATTRIBUTES = ["schema", "locks", "path", "tablets"];
 
 export async function loadNode(path: string, signal: AbortSignal): Promise<CypressNode | "missing"> {
+  if (path.endsWith("/@")) return { path, type: "", attributes: null };
   const own = unfollowed(path);
   const replies = await batch(
     [
@@ -44,7 +45,7 @@ export async function loadNode(path: string, signal: AbortSignal): Promise<Cypre
 
 /** Whether a node of this type has children that can be listed. */
 export function isDirectory(type: string): boolean {
-  return /^map_node$|_map$|^scheduler_pool/.test(type);
+  return /^(map_node|account_tree)$|_map$|^scheduler_pool/.test(type);
 }
 
 export function iconOf(type: string, isDynamic: boolean): IconName {

@@ -12,6 +12,7 @@ import { Await, Empty, ErrorBox, Loading } from "../../components/states.js";
 import { plural } from "../../lib/format.js";
 import { type Loaded, refresh, useLoad } from "../../lib/loading.js";
 import { itemUrl, navigate, useParameter } from "../../lib/router.js";
+import { forTab } from "../../lib/storage.js";
 import { at, bytes, count, number, text } from "../../lib/values.js";
 import { durationText, hasEnded } from "../operations/operation-facts.js";
 import { Editor } from "./editor.js";
@@ -35,8 +36,7 @@ interface Draft {
 const storageName = (key: string): string => `tsaurus.query.${key}`;
 
 function storeDraft(key: string, draft: Draft | undefined): void {
-  if (draft) sessionStorage.setItem(storageName(key), JSON.stringify(draft));
-  else sessionStorage.removeItem(storageName(key));
+  forTab.set(storageName(key), draft && JSON.stringify(draft));
 }
 
 function useDraft(key: string): [Draft | undefined, (draft: Draft | undefined) => void] {
@@ -45,7 +45,7 @@ function useDraft(key: string): [Draft | undefined, (draft: Draft | undefined) =
     storeDraft(key, draft);
     setLatest(draft);
   }
-  return [JSON.parse(sessionStorage.getItem(storageName(key)) ?? "null") ?? undefined, keep];
+  return [JSON.parse(forTab.get(storageName(key)) ?? "null") ?? undefined, keep];
 }
 
 const isActive = (query: Yson): boolean => !hasEnded(query) && text(query, "state") !== "draft";

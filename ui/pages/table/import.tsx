@@ -25,6 +25,11 @@ const CHOICES: Record<string, readonly Choice[]> = {
     ["\t", "Tab"],
     ["|", "Bar"],
   ],
+  quote: [
+    ['"', "Double"],
+    ["'", "Single"],
+    ["none", "None"],
+  ],
   header: [
     ["true", "First row"],
     ["false", "None"],
@@ -55,6 +60,12 @@ function doubtIn({ message, attributes: { option, choices }, innerErrors }: YtEr
   return { option, question, choices: choices.map(String).map((value) => worded(value) ?? value) };
 }
 
+const SWITCHES = {
+  pad_rows: "Fill short rows with nulls",
+  keep_blank_rows: "Keep blank rows",
+  raw: "Keep the apostrophe before a formula",
+};
+
 function ReadingOptions() {
   return (
     <details>
@@ -69,6 +80,11 @@ function ReadingOptions() {
         <Field label="Rows to skip at the end" name="skip_footer" type="number" min={0} placeholder="0" />
         <Field label="Words for null" name="null_values" placeholder="NA, n/a" />
       </div>
+      <div className="toolbar">
+        {Object.entries(SWITCHES).map(([name, label]) => (
+          <Check key={name} name={name} label={label} />
+        ))}
+      </div>
     </details>
   );
 }
@@ -79,6 +95,7 @@ function readingOptions(entered: Entered): Parameters {
   const named = [...Object.keys(CHOICES), "encoding", "sheet", ...entered.all("doubt")];
   return {
     ...Object.fromEntries(named.map((name) => [name, chosen(name)])),
+    ...Object.fromEntries(Object.keys(SWITCHES).map((name) => [name, entered.has(name)])),
     skip_rows: entered.number("skip_rows"),
     skip_footer: entered.number("skip_footer"),
     null_values: entered.optional("null_values") && entered.split("null_values", /,/),

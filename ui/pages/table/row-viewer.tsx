@@ -12,6 +12,7 @@ import { formatCount } from "../../lib/format.js";
 import { useLoad } from "../../lib/loading.js";
 import { changedUrl, navigate, useIndex, useParameter } from "../../lib/router.js";
 import type { Column } from "../../lib/schema.js";
+import { readable } from "../../lib/text.js";
 import { bytes, listIn, ysonSource } from "../../lib/values.js";
 import { Grid } from "./grid.js";
 
@@ -116,6 +117,12 @@ export function RowViewer({ source, version, schema, total, children }: RowViewe
       {data?.hidesColumns && chosen.length === 0 && (
         <Callout tone="info">
           These are the first {COLUMNS_SHOWN_MAX} columns. Pick others under Columns.
+        </Callout>
+      )}
+      {data && data.forbidden.length > 0 && (
+        <Callout tone="info">
+          Columns that you may not read are left out:{" "}
+          {data.forbidden.map((name) => readable(name)).join(", ")}.
         </Callout>
       )}
       <Await loaded={loaded}>

@@ -6,6 +6,7 @@ import { Button } from "../../components/button.js";
 import { Action, type Entered } from "../../components/dialog.js";
 import { Field } from "../../components/fields.js";
 import { Empty } from "../../components/states.js";
+import { refresh } from "../../lib/loading.js";
 import { changedUrl, navigate, useParameter } from "../../lib/router.js";
 import { parseKeyPart } from "../../lib/scalars.js";
 import { type Column, columnsOf, typeText } from "../../lib/schema.js";
@@ -110,6 +111,7 @@ function DynamicRows({ node: { path, attributes }, schema }: { node: CypressNode
   return (
     <RowViewer source={selectFrom(text(attributes, "id"), schema, key)} schema={schema}>
       <KeyJump schema={schema} go={goToKey} />
+      <Button label="Refresh" icon="refresh" onClick={refresh} />
       {key.length > 0 && (
         <Button
           label={`From ${ysonSource(key)}`}
