@@ -1,6 +1,7 @@
 import { MiB } from "../base/limits.js";
 import { ChunkReader, type PlacedBlock } from "./chunk-reader.js";
 import type { ChunkStore } from "./chunk-store.js";
+import { BLOCK_BYTES } from "./chunk-writer.js";
 import type { Slice, TableSource } from "./slices.js";
 
 /** For all the readers of a thread. */
@@ -33,6 +34,12 @@ export function blocksOf(
     else blocks.push(block);
   }
   return { blocks, firstRow };
+}
+
+/** Then the second is better read after the first, from the cache. */
+function mayShareBlock(first: Slice, { chunk, begin }: Slice): boolean {
+  const rowBytes = chunk.uncompressedSize / chunk.rowCount;
+  return first.chunk.id === chunk.id && Math.abs(begin - first.end) * rowBytes < BLOCK_BYTES;
 }
 
 /**
@@ -84,8 +91,7 @@ export class SliceOpener {
     let bytes = 0;
     for (let i = next; i < slices.length && slicesAhead < SLICES_AHEAD_MAX; i++) {
       bytes += slices[i - 1].bytes;
-      // Slices of one chunk share a reader, and often blocks.
-      if (bytes > BYTES_AHEAD_MAX || slices[i].chunk.id === slices[i - 1].chunk.id) return;
+      if (bytes > BYTES_AHEAD_MAX || mayShareBlock(slices[i - 1], slices[i])) return;
       if (i < next + ahead.length) continue;
       const opening = this.open(slices[i]).then((opened) => {
         opened.reader.anticipate(opened.blocks);
