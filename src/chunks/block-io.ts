@@ -50,7 +50,8 @@ export function batchesOf(blocks: readonly PlacedBlock[]): PlacedBlock[][] {
 
 export function rangeOfBatch(batch: readonly PlacedBlock[]): ByteRange {
   const last = batch[batch.length - 1];
-  return { offset: batch[0].offset, length: last.offset + last.storedSize - batch[0].offset };
+  const { offset, partition } = batch[0];
+  return { offset, length: last.offset + last.storedSize - offset, isReadOnce: partition !== undefined };
 }
 
 /** The part of a batch's bytes that is one of its blocks. */

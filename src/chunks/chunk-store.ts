@@ -49,6 +49,8 @@ export interface ChunkSink extends ByteWriter {
 export interface ByteRange {
   offset: number;
   length: number;
+  /** Then it is not worth caching. */
+  isReadOnce?: boolean;
 }
 
 export interface ByteReader {

@@ -16,7 +16,7 @@ const MARK_BYTES_MAX = 64 * KiB;
 
 export async function readBucketMark(bucket: Bucket): Promise<Mark | undefined> {
   const download = await bucket.get(MARK_FILE, { last: MARK_BYTES_MAX });
-  return download && parseMark(Buffer.concat(download.pieces).toString(), `${bucket.address}/${MARK_FILE}`);
+  return download && parseMark(download.bytes.toString(), `${bucket.address}/${MARK_FILE}`);
 }
 
 /** Throws unless the prefix is the owner's, or free; then brings its mark up to date. */

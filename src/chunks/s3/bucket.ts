@@ -1,9 +1,10 @@
 // The requests that we make of S3, with retries and a bound on their time. Keys count from the prefix.
+import { createRequire } from "node:module";
 import type { Readable } from "node:stream";
+import { finished } from "node:stream/promises";
 import { setTimeout as sleep } from "node:timers/promises";
 import type * as S3 from "@aws-sdk/client-s3";
 import { checksum } from "../../base/checksum.js";
-import { sum } from "../../base/collections.js";
 import { Code, systemCode } from "../../base/errors.js";
 import type { ByteRange } from "../chunk-store.js";
 import { Outage } from "../location.js";
@@ -24,9 +25,8 @@ const PASSING_ERRORS = new Set([
   "ConditionalRequestConflict",
 ]);
 
-/** Bytes of an object, in the pieces that they came in. */
 export interface Download {
-  pieces: Buffer[];
+  bytes: Buffer;
   objectSize: number;
 }
 
@@ -46,7 +46,8 @@ async function connect({ region, endpoint, pathStyle, usesInstanceRole }: Bucket
   // The SDK has no options for these two. Its warning would be a line of the log that is not JSON.
   process.env.AWS_EC2_METADATA_DISABLED = String(!usesInstanceRole);
   process.env.AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED = "true";
-  const sdk = await import("@aws-sdk/client-s3");
+  // It is CommonJS, and an import would parse it twice.
+  const sdk: typeof S3 = createRequire(import.meta.url)("@aws-sdk/client-s3");
   const agent = { maxSockets: Number.POSITIVE_INFINITY };
   const client = new sdk.S3Client({
     region,
@@ -114,24 +115,32 @@ export class Bucket {
     this.address = bucketAddress(config);
   }
 
-  /** A range, or the last so many bytes. Undefined if there is no such object. */
-  get(key: string, range: ByteRange | { last: number }): Promise<Download | undefined> {
+  /** A range, or the last so many bytes. Undefined if there is no such object. `into` must have room for them. */
+  get(key: string, range: ByteRange | { last: number }, into?: Buffer): Promise<Download | undefined> {
+    const wanted = "last" in range ? range.last : range.length;
     const span = "last" in range ? `-${range.last}` : `${range.offset}-${range.offset + range.length - 1}`;
     return this.request(async ({ sdk, client }) => {
       const reply = await client
         .send(new sdk.GetObjectCommand({ ...this.object(key), Range: `bytes=${span}` }))
         .catch(when(["NoSuchKey"], undefined))
         .catch(when(["InvalidRange"], null));
-      if (!reply) return reply === null ? { pieces: [], objectSize: 0 } : undefined;
-      const pieces: Buffer[] = [];
-      await new Promise((resolve, reject) => {
-        const body = reply.Body as Readable;
-        if (body.destroyed) reject(new Error("the reply broke off"));
-        body.on("data", (piece) => pieces.push(piece));
-        body.on("end", resolve).on("error", reject);
+      if (!reply) return reply === null ? { bytes: Buffer.alloc(0), objectSize: 0 } : undefined;
+      const body = reply.Body as Readable;
+      const size = reply.ContentLength ?? wanted;
+      if (size > wanted) {
+        body.destroy();
+        throw this.outage(Code.Generic, "cannot be used", new Error("it does not serve ranges"));
+      }
+      const bytes = into ?? Buffer.allocUnsafeSlow(size);
+      let length = 0;
+      body.on("data", (piece: Buffer) => {
+        length += piece.copy(bytes, length);
       });
-      const length = sum(pieces, (piece) => piece.length);
-      return { pieces, objectSize: Number(reply.ContentRange?.split("/")[1] ?? length) };
+      await finished(body);
+      return {
+        bytes: bytes.subarray(0, length),
+        objectSize: Number(reply.ContentRange?.split("/")[1] ?? length),
+      };
     });
   }
 

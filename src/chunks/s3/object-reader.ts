@@ -5,6 +5,7 @@ import { KiB, MiB } from "../../base/limits.js";
 import type { ByteRange, ByteReader } from "../chunk-store.js";
 import type { BlockCache, CachedBytes } from "./block-cache.js";
 import type { Bucket, Download } from "./bucket.js";
+import { borrowBuffer, returnBuffer } from "./buffer-pool.js";
 
 /** Opening an object fetches this much of its end, which is most footers and all of a small chunk. */
 const TAIL_BYTES = 64 * KiB;
@@ -23,6 +24,7 @@ interface PlannedSpan extends ByteRange {
 }
 
 interface Span extends PlannedSpan {
+  buffer: Buffer;
   download: Promise<Download | undefined>;
 }
 
@@ -36,14 +38,10 @@ function spanBytesMax(): number {
   return SPAN_BYTES_MAX / Math.max(1, readingAhead.size);
 }
 
-function copyOut(pieces: readonly Uint8Array[], from: number, into: Uint8Array): void {
-  let start = -from;
-  for (const piece of pieces) {
-    if (start >= into.length) break;
-    if (start + piece.length > 0)
-      into.set(piece.subarray(Math.max(0, -start), into.length - start), Math.max(0, start));
-    start += piece.length;
-  }
+/** The reads that have taken the span copy from it as soon as it is there, and so before an immediate runs. */
+function recycled(span: Span): Span {
+  span.download.then(() => setImmediate(returnBuffer, span.buffer)).catch(() => {});
+  return span;
 }
 
 export class ObjectReader implements ByteReader {
@@ -51,6 +49,7 @@ export class ObjectReader implements ByteReader {
   /** Foreseen and not yet requested, the last first. */
   private planned: ByteRange[] = [];
   private readonly spans: Span[] = [];
+  /** Infinite if they are not worth caching. */
   private plannedBytes = 0;
   /** The latest run of reads that followed each other. */
   private run: ByteRange = { offset: 0, length: 0 };
@@ -67,13 +66,8 @@ export class ObjectReader implements ByteReader {
   static async open(bucket: Bucket, key: string, cache?: BlockCache): Promise<ObjectReader | undefined> {
     let tail = cache?.get(key, TAIL);
     if (!tail) {
-      const download = await bucket.get(key, { last: TAIL_BYTES });
-      if (!download) return undefined;
-      tail = {
-        bytes: new Uint8Array(sum(download.pieces, (piece) => piece.length)),
-        objectSize: download.objectSize,
-      };
-      copyOut(download.pieces, 0, tail.bytes);
+      tail = await bucket.get(key, { last: TAIL_BYTES });
+      if (!tail) return undefined;
       cache?.put(key, TAIL, tail);
     }
     return new ObjectReader(bucket, key, cache, tail);
@@ -81,7 +75,9 @@ export class ObjectReader implements ByteReader {
 
   foresee(ranges: readonly ByteRange[]): void {
     this.dropAll();
-    this.plannedBytes = sum(ranges, ({ length }) => length);
+    this.plannedBytes = sum(ranges, ({ length, isReadOnce }) =>
+      isReadOnce ? Number.POSITIVE_INFINITY : length,
+    );
     this.planned = ranges.filter((range) => range.length > 0 && !this.atHand(range)).reverse();
     this.fetchAhead();
   }
@@ -99,9 +95,9 @@ export class ObjectReader implements ByteReader {
     const span = this.takeSpan(range);
     const download = await span.download;
     if (!download) throw failure("its object is gone");
-    if (download.objectSize !== size || sum(download.pieces, (piece) => piece.length) !== span.length)
-      throw failure("its object has changed, or the server does not serve ranges");
-    copyOut(download.pieces, offset - span.offset, into);
+    if (download.objectSize !== size || download.bytes.length !== span.length)
+      throw failure("its object has changed");
+    download.bytes.copy(into, 0, offset - span.offset);
     if (isKept) cache.put(key, partName(range), { bytes: new Uint8Array(into), objectSize: size });
   }
 
@@ -128,7 +124,7 @@ export class ObjectReader implements ByteReader {
     if (index < 0) {
       // Nobody foresaw this. The longer reads have gone on in a row, the longer they are likely to.
       const guess = this.run.length === range.length ? 0 : Math.min(2 * this.run.length, spanBytesMax());
-      if (this.planned.length > 0 || guess <= range.length) return this.request(range);
+      if (this.planned.length > 0 || guess <= range.length) return recycled(this.request(range));
       this.dropAll();
       index = 0;
       this.add({ offset: range.offset, length: clamp(guess, range.length, this.size - range.offset) });
@@ -159,10 +155,11 @@ export class ObjectReader implements ByteReader {
   }
 
   private request(range: PlannedSpan): Span {
-    const download = this.bucket.get(this.key, range);
+    const buffer = borrowBuffer(range.length);
+    const download = this.bucket.get(this.key, range, buffer);
     // A failure is told to whoever reads the span.
     download.catch(() => {});
-    return { ...range, download };
+    return { ...range, buffer, download };
   }
 
   private add(range: PlannedSpan): void {
@@ -172,7 +169,7 @@ export class ObjectReader implements ByteReader {
   }
 
   private drop(count: number): void {
-    aheadBytes -= sum(this.spans.splice(0, count), ({ length }) => length);
+    aheadBytes -= sum(this.spans.splice(0, count).map(recycled), ({ length }) => length);
     if (this.spans.length === 0) readingAhead.delete(this);
   }
 

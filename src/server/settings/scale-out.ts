@@ -2,8 +2,7 @@ import { failure } from "../../base/errors.js";
 import { DEFAULT_MEDIUM } from "../../chunks/chunk-store.js";
 import { type BucketConfig, bucketAddress, parseBucketUrl } from "../../chunks/s3/config.js";
 import { PostgresAddress } from "../../metastore/postgres/address.js";
-import { parseSize } from "../config.js";
-import { period, setting, text, UNIT_MS } from "./setting.js";
+import { parseSize, period, setting, text, UNIT_MS } from "./setting.js";
 
 export interface BucketSetting extends BucketConfig {
   medium: string;
