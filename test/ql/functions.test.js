@@ -120,6 +120,7 @@ test.each([
   ["get_int64(doc, 'k')", "get_int64"],
   ["yson_string_to_any(s || '[')", "yson_string_to_any"],
   ["make_map('a')", "odd number"],
+  ["doc < doc", "have no order"],
   ["factorial(21)", "does not fit"],
   ["round(1e30)", "cannot be converted"],
   ["timestamp_floor_day_tz(i, 'Mars/Olympus')", "is not a time zone"],

@@ -42,6 +42,10 @@ beforeAll(async () => {
   });
   const users = range(400).map((user) => ({ user, name: `u${user}` }));
   const hash = key("hash", { type: "uint64", expression: "farm_hash(user)" });
+  const events = range(8).map((n) => ({ $tablet_index: Math.floor(n / 2) % 2, n }));
+  await makeTable("//tmp/events", [{ name: "n", type: "int64" }], events, { tablet_count: 2 });
+  const points = [-2.5, -0.5, 0.5, 1.5].map((x) => ({ x }));
+  await makeTable("//tmp/points", [key("x", { type: "double" })], points);
   await makeTable("//tmp/users", [hash, key("user"), { name: "name", type: "string" }], users);
 });
 
@@ -52,6 +56,11 @@ test.each([
   ["price as n from [//tmp/orders] where (user, id) > (150, 8) limit 2", [1509, 1510], 2],
   ["price as n from [//tmp/orders] order by id desc, price desc limit 2", [3999, 3989], 4000],
   ["price as n from [//tmp/orders] where user > 5 and user < 5", [], 0],
+  ["n from [//tmp/events] where [$tablet_index] = 1 and [$row_index] between -5 and 1", [2, 6], 2],
+  ["n from [//tmp/events] where ([$tablet_index], [$row_index]) > (0, 2) limit 2", [5, 2], undefined],
+  ["n from [//tmp/events] where [$tablet_index] in (null, -1, 2)", [], 0],
+  ["n from [//tmp/events] where [$row_index] = 3", [5, 7], 8],
+  ["x as n from [//tmp/points] where x > -1 and x <= 1", [-0.5, 0.5], 2],
   ["name as n from [//tmp/users] where user = 17", ["u17"], 1],
   [
     "name as n from [//tmp/orders] join [//tmp/users] using user where (user, id) in ((3, 0), (333, 1))",

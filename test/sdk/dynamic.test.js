@@ -1,6 +1,7 @@
 import { expect, test } from "vitest";
 import { isConflict, rowType, t } from "../../dist/client/index.js";
 import { failureOf } from "../support/fixture.js";
+import { flakyProxy } from "./flaky-proxy.js";
 import { newPath, shell, useClient } from "./support.js";
 
 const shared = useClient();
@@ -127,6 +128,32 @@ test("transfers that conflict are run again, and lose nothing", async () => {
   await accounts.in(open).delete([{ id: 0 }]);
   await open[Symbol.asyncDispose]();
   expect(await accounts.get({ id: 0 })).toMatchObject({ balance: 3 });
+});
+
+test("a lock makes a change to a row that was only read a conflict", async () => {
+  const accounts = await accountsOf([{ id: 1 }]);
+  const tx = await shared.client.dynamic.startTransaction();
+  await accounts.in(tx).lock([{ id: 1 }]);
+  await accounts.in(tx).insert([{ id: 2 }]);
+  await accounts.delete([{ id: 1 }]);
+  expect(isConflict(await failureOf(tx.commit()))).toBe(true);
+});
+
+test("a write whose reply is lost is never applied twice", async () => {
+  const layout = { key: ["id"], aggregates: { balance: "sum" } };
+  const direct = await accountsOf([], layout);
+  const isLost = (command, count) =>
+    ["insert_rows", "commit_transaction"].includes(command) && [1, 3].includes(count);
+  const proxy = await flakyProxy(
+    shared.server.url,
+    (command, count) => isLost(command, count) && "lose reply",
+  );
+  const { dynamic } = shared.connect({ proxy: proxy.address, useHosts: false, retryIntervalMs: 1 });
+  const accounts = dynamic.sorted(direct.path, Account, layout);
+  await accounts.insert([{ id: 1, balance: 1 }]);
+  await expect(accounts.aggregate([{ id: 1, balance: 10 }])).rejects.toThrow("insert_rows");
+  await dynamic.transaction((tx) => accounts.in(tx).aggregate([{ id: 1, balance: 100 }]));
+  expect(await direct.get({ id: 1 })).toMatchObject({ balance: 111 });
 });
 
 test("an ordered table is read by index and trimmed", async () => {

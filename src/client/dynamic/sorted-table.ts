@@ -28,6 +28,11 @@ export interface SortedLayout<F extends Fields, K extends FieldOf<F>> {
   locks?: { readonly [Field in Exclude<FieldOf<F>, NoInfer<K>>]?: string };
 }
 
+export interface RowLockOptions extends CallOptions {
+  type?: "exclusive" | "shared_strong" | "shared_weak" | "shared_write";
+  locks?: readonly string[];
+}
+
 export type KeyOf<F extends Fields, K extends keyof F> = InputOf<Pick<F, K>>;
 /** A key, and any of the other fields. */
 export type PatchOf<F extends Fields, K extends keyof F> = KeyOf<F, K> & Partial<InputOf<Omit<F, K>>>;
@@ -90,6 +95,20 @@ export class SortedTable<F extends Fields, K extends FieldOf<F>> extends TypedTa
     const own = Array.from(keys, (key) => this.#keyOf(key));
     await this.withSchema(signal, (schema) =>
       this.send("delete_rows", this.#keys(schema), own, {}, { signal }),
+    );
+  }
+
+  /**
+   * In a transaction: its commit conflicts with other writes of these rows, as if it had written them.
+   * A shared lock lets other transactions lock them too. `locks` narrows it to those groups of fields.
+   */
+  async lock(
+    keys: Iterable<KeyOf<F, K>>,
+    { type = "shared_strong", locks, signal }: RowLockOptions = {},
+  ): Promise<void> {
+    const own = Array.from(keys, (key) => this.#keyOf(key));
+    await this.withSchema(signal, (schema) =>
+      this.send("lock_rows", this.#keys(schema), own, { lock_type: type, locks }, { signal }),
     );
   }
 

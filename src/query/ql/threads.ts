@@ -1,7 +1,7 @@
 // The threads that coordinate queries. They start on first use, and an idle one does not keep the process alive.
 import { MessageChannel, Worker } from "node:worker_threads";
 import { YtError } from "../../base/errors.js";
-import { GiB } from "../../base/limits.js";
+import { GiB, MiB } from "../../base/limits.js";
 import type { Host, Request, ThreadConfig, ToMain, ToThread } from "./protocol.js";
 
 interface Thread {
@@ -11,6 +11,8 @@ interface Thread {
 }
 
 const THREADS_MAX = 4;
+/** For plans and for the values of single rows. A thread that needs more dies, and its queries fail. */
+const UNCOUNTED_BYTES_MAX = 1 * GiB;
 
 const threads = new Set<Thread>();
 let limits = { threadCount: 2, memoryBytes: 1 * GiB };
@@ -22,7 +24,8 @@ export function limitQueryThreads(threadCount: number, memoryBytes: number): voi
 
 function startThread(): Thread {
   const workerData: ThreadConfig = { memoryBytes: Math.floor(limits.memoryBytes / limits.threadCount) };
-  const worker = new Worker(new URL("./worker.js", import.meta.url), { workerData });
+  const resourceLimits = { maxOldGenerationSizeMb: (workerData.memoryBytes + UNCOUNTED_BYTES_MAX) / MiB };
+  const worker = new Worker(new URL("./worker.js", import.meta.url), { workerData, resourceLimits });
   const thread: Thread = { worker, queries: new Set() };
   const onEnd = (cause: unknown): void => {
     threads.delete(thread);

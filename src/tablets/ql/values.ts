@@ -1,11 +1,12 @@
 // The values that a query computes with, beyond what computed columns need.
 import { createHash } from "node:crypto";
-import { type ByteString, toBuffer } from "../../base/bytes.js";
+import { type ByteString, quote, toBuffer } from "../../base/bytes.js";
+import { YtError } from "../../base/errors.js";
 import { encodeKey } from "../../rows/keys.js";
 import { compareValues, type Literal, type Value } from "../../schema/expression/values.js";
 import type { PhysicalType } from "../../schema/types.js";
 import { bare, isUint64, uint64, type Yson } from "../../yson/node.js";
-import { encodeYson, parseYson } from "../../yson/tree.js";
+import { encodeYson, parseYson, ysonText } from "../../yson/tree.js";
 
 export type Row = Value[];
 export type Compare = (a: Value, b: Value) => number;
@@ -46,8 +47,13 @@ const ONE_COLUMN = [{ name: "", descending: false }];
 
 function compareTrees(a: Value, b: Value): number {
   if (a === null || b === null) return compareValues(a, b);
-  const [left, right] = [a, b].map((value) => encodeKey([unpack(value as ByteString)], ONE_COLUMN));
-  return left.compare(right);
+  try {
+    const [left, right] = [a, b].map((value) => encodeKey([unpack(value as ByteString)], ONE_COLUMN));
+    return left.compare(right);
+  } catch (error) {
+    const shown = [a, b].map((value) => quote(ysonText(unpack(value as ByteString))));
+    throw YtError.from(error).at(`Comparing ${shown.join(" with ")}`);
+  }
 }
 
 /** In key order. */
