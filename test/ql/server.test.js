@@ -42,10 +42,10 @@ beforeAll(async () => {
   });
   const users = range(400).map((user) => ({ user, name: `u${user}` }));
   const hash = key("hash", { type: "uint64", expression: "farm_hash(user)" });
-  const events = range(8).map((n) => ({ $tablet_index: Math.floor(n / 2) % 2, n }));
+  const events = range(8).map((n) => ({ $$tablet_index: Math.floor(n / 2) % 2, n }));
   await makeTable("//tmp/events", [{ name: "n", type: "int64" }], events, { tablet_count: 2 });
   const points = [-2.5, -0.5, 0.5, 1.5].map((x) => ({ x }));
-  await makeTable("//tmp/points", [key("x", { type: "double" })], points);
+  await makeTable("//tmp/points", [key("x", { type: "double" }), price], points);
   await makeTable("//tmp/users", [hash, key("user"), { name: "name", type: "string" }], users);
 });
 
