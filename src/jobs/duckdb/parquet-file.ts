@@ -93,7 +93,7 @@ export class ParquetFile {
     this.out.string(MAGIC);
   }
 
-  private get position(): number {
+  get position(): number {
     return this.writtenBytes + this.out.length;
   }
 

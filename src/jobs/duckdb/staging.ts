@@ -3,6 +3,8 @@
 import { isAscii } from "node:buffer";
 import { type FileHandle, open } from "node:fs/promises";
 import { ByteSink } from "../../base/byte-sink.js";
+import { toText } from "../../base/bytes.js";
+import { failure } from "../../base/errors.js";
 import { ChunkReader } from "../../chunks/chunk-reader.js";
 import type { ChunkStore } from "../../chunks/chunk-store.js";
 import { BLOCK_BYTES } from "../../chunks/chunk-writer.js";
@@ -36,6 +38,7 @@ export interface StageRequest {
   /** At least one. */
   columns: SqlColumn[];
   file: string;
+  bytesMax?: number;
 }
 
 export interface StageResult {
@@ -116,16 +119,26 @@ class Staging {
   }
 
   async run(): Promise<void> {
-    for (const slice of this.request.slices)
-      await (slice.chunk.isColumnar ? this.addColumnar(slice) : this.addRows(slice));
+    // Slices of rows that follow each other are read together, so that a remote store can read ahead.
+    const waiting: Slice[] = [];
+    for (const slice of this.request.slices) {
+      if (!slice.chunk.isColumnar) waiting.push(slice);
+      else {
+        await this.addRows(waiting.splice(0));
+        await this.addColumnar(slice);
+      }
+    }
+    await this.addRows(waiting);
     await this.endRows();
     await this.file.finish();
   }
 
-  private async addRows(slice: Slice): Promise<void> {
-    if (slice.begin >= slice.end) return;
+  private async addRows(given: readonly Slice[]): Promise<void> {
+    const slices = given
+      .filter(({ begin, end }) => begin < end)
+      .map((slice) => ({ ...slice, tableIndex: 0 }));
     const all = [...this.shredders.keys()];
-    for await (const run of readSlices(this.store, [this.table], [{ ...slice, tableIndex: 0 }], this.names)) {
+    for await (const run of readSlices(this.store, [this.table], slices, this.names)) {
       this.signal.throwIfAborted();
       this.shred(run, run.rowIndex, all);
       this.rowCount += run.rowCount;
@@ -165,8 +178,16 @@ class Staging {
   private async endRows(): Promise<void> {
     if (this.rowCount === 0) return;
     for (const shredder of this.shredders) this.addShredded(shredder);
-    await this.file.endGroup(this.rowCount);
+    await this.endGroup(this.rowCount);
     this.rowCount = this.rowBytes = 0;
+  }
+
+  private async endGroup(rowCount: number): Promise<void> {
+    if (this.file.position > (this.request.bytesMax ?? Number.POSITIVE_INFINITY))
+      throw failure(
+        `The data folder has too little free space for the needed columns of ${toText(this.table.path)}`,
+      );
+    await this.file.endGroup(rowCount);
   }
 
   /** Whole groups are copied. The ends of a slice that cuts groups go as rows. */
@@ -186,9 +207,9 @@ class Staging {
       const end = groups.reduce((total, { rowCount }) => total + rowCount, firstRow);
       if (firstRow < slice.begin) position += groups.shift()?.rowCount ?? 0;
       if (end > slice.end) groups.pop();
-      if (groups.length === 0 || ids.includes(-1)) return await this.addRows(slice);
+      if (groups.length === 0 || ids.includes(-1)) return await this.addRows([slice]);
 
-      await this.addRows(part(slice.begin, position));
+      await this.addRows([part(slice.begin, position)]);
       await this.endRows();
       const kinds = ids.map((id) => (reader.index.kinds as ColumnKind[])[id]);
       let next = 0;
@@ -198,10 +219,10 @@ class Staging {
         const { rowIndex } = part(position, position);
         for (const [column, block] of blocks.entries())
           this.addBlock(column, kinds[column], block, rowCount, rowIndex);
-        await this.file.endGroup(rowCount);
+        await this.endGroup(rowCount);
         position += rowCount;
       }
-      await this.addRows(part(position, slice.end));
+      await this.addRows([part(position, slice.end)]);
     } finally {
       await reader.close();
     }

@@ -1,19 +1,16 @@
 // One query's DuckDB. It can open nothing outside its folder, and the folder holds only what that query may read.
-import { statfsSync } from "node:fs";
 import { join } from "node:path";
 import duckdb, { type Connection } from "@duckdb/node-bindings";
 import { quoteText } from "../../jobs/duckdb/sql-types.js";
 import { readVector } from "../../jobs/duckdb/vectors.js";
 import { DISCARD } from "../../yson/consumer.js";
+import { spareBytes } from "./scratch-space.js";
 
 export interface DatabaseOptions {
   folder: string;
   memoryBytes: number;
   threads: number;
 }
-
-/** The chunks may be on the same disk. */
-const SPILL_SHARE_OF_FREE_SPACE = 0.5;
 
 export class Database {
   private constructor(
@@ -66,9 +63,7 @@ export class Database {
 
   /** The last settings, before the user's query runs. */
   async lock(folder: string): Promise<void> {
-    const { bavail, bsize } = statfsSync(folder);
-    const spillBytes = Math.floor(bavail * bsize * SPILL_SHARE_OF_FREE_SPACE);
-    await this.run(`SET max_temp_directory_size = '${spillBytes}B'; SET lock_configuration = true`);
+    await this.run(`SET max_temp_directory_size = '${spareBytes(folder)}B'; SET lock_configuration = true`);
   }
 
   close(): void {

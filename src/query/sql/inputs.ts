@@ -1,4 +1,5 @@
 // The tables that a query reads: from their names to the files and views that DuckDB gets.
+import { dirname } from "node:path";
 import { isDeepStrictEqual } from "node:util";
 import { fromText, toText } from "../../base/bytes.js";
 import { clamp } from "../../base/collections.js";
@@ -20,6 +21,7 @@ import { parsePath } from "../../ypath/path.js";
 import { pathWith } from "../../ypath/rich-path.js";
 import type { QueryRun } from "../run.js";
 import type { Need } from "./plan.js";
+import { spareBytes } from "./scratch-space.js";
 
 /** SQL has no table without columns. */
 const PLACEHOLDER: SqlColumn = { name: "_empty", type: optionalOf(primitive("null")) };
@@ -109,12 +111,13 @@ export async function stageInput(
   );
   const parts = staged.length > 0 ? rows.split(partCount) : [];
   const files = parts.map((_, i) => `${stem}-${i}.parquet`);
+  const bytesMax = spareBytes(dirname(stem)) / parts.length;
   for (let isDone = false; !isDone; ) {
     const results = await allOf(
       parts.map((part, i) =>
         workers.call(
           "stageTable",
-          { table: source, slices: part, columns: staged, file: files[i] },
+          { table: source, slices: part, columns: staged, file: files[i], bytesMax },
           { signal },
         ),
       ),

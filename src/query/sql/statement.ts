@@ -63,6 +63,8 @@ const IF_EXISTS = new Map<string, Target["ifExists"]>([
   ["REPLACE_ON_CONFLICT", "replace"],
   ["IGNORE_ON_CONFLICT", "keep"],
 ]);
+/** All are resolved and locked in one mutation. */
+const TABLES_MAX = 1000;
 /** Room for CREATE TABLE, a path and comments. */
 const HEAD_LENGTH_MAX = 16 * KiB;
 
@@ -126,6 +128,8 @@ function tablesOf(select: string, tree: unknown): string[] {
     } else if (SYSTEM_NAME.test(name))
       throw refusal(`A CTE cannot be called ${quoteName(name)}; give it another name`);
   }
+  if (paths.size > TABLES_MAX)
+    throw failure(`The query reads ${paths.size} tables, over the limit of ${TABLES_MAX}`);
   return [...paths.values()];
 }
 
