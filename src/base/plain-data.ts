@@ -72,11 +72,12 @@ function write(out: ByteSink, value: unknown): void {
     }
   } else {
     assert(Object.getPrototypeOf(value) === Object.prototype, "a stored record must be plain data");
-    const fields = Object.entries(value as object).filter(([, item]) => item !== undefined);
-    writeCounted(out, Tag.Object, fields.length);
-    for (const [key, item] of fields) {
-      writeString(out, key);
-      write(out, item);
+    const fields = value as Record<string, unknown>;
+    const names = Object.keys(fields).filter((name) => fields[name] !== undefined);
+    writeCounted(out, Tag.Object, names.length);
+    for (const name of names) {
+      writeString(out, name);
+      write(out, fields[name]);
     }
   }
 }
@@ -88,6 +89,10 @@ export function encodePlain(value: unknown): Buffer {
   write(scratch, value);
   return Buffer.from(scratch.content());
 }
+
+/** Names of fields, types and attributes recur in every record. Reusing them saves a load its time, and a tree its memory. */
+const recentWords = new Array<string>(4096).fill("");
+const WORD_BYTES_MAX = 24;
 
 class PlainReader {
   position = 0;
@@ -110,15 +115,42 @@ class PlainReader {
     throw failure("A stored record has a malformed length");
   }
 
-  private string(encoding: "latin1" | "utf16le"): string {
+  private text(): string {
     const start = this.advance(this.count());
-    return this.bytes.toString(encoding, start, this.position);
+    return this.bytes.toString("utf16le", start, this.position);
   }
 
-  private entries(depth: number): [unknown, unknown][] {
-    const entries: [unknown, unknown][] = [];
-    for (let left = this.count(); left > 0; left--) entries.push([this.value(depth), this.value(depth)]);
-    return entries;
+  private latin1(): string {
+    const { bytes } = this;
+    const start = this.advance(this.count());
+    const length = this.position - start;
+    if (length > WORD_BYTES_MAX) return bytes.toString("latin1", start, this.position);
+    let hash = length;
+    for (let i = 0; i < length; i++) hash = (Math.imul(hash, 31) + bytes[start + i]) | 0;
+    const slot = hash & (recentWords.length - 1);
+    const word = recentWords[slot];
+    let isSame = word.length === length;
+    for (let i = 0; isSame && i < length; i++) isSame = word.charCodeAt(i) === bytes[start + i];
+    if (!isSame) recentWords[slot] = bytes.toString("latin1", start, this.position);
+    return recentWords[slot];
+  }
+
+  private map(depth: number): Map<unknown, unknown> {
+    const map = new Map();
+    for (let left = this.count(); left > 0; left--) map.set(this.value(depth), this.value(depth));
+    return map;
+  }
+
+  private object(depth: number): object {
+    const fields: Record<string, unknown> = {};
+    for (let left = this.count(); left > 0; left--) {
+      const name = this.value(depth);
+      if (typeof name !== "string") throw failure("A stored record has a malformed field name");
+      const value = this.value(depth);
+      if (name === "__proto__") Object.defineProperty(fields, name, { value, enumerable: true });
+      else fields[name] = value;
+    }
+    return fields;
   }
 
   value(depth: number): unknown {
@@ -137,14 +169,14 @@ class PlainReader {
       case Tag.Double:
         return this.bytes.readDoubleLE(this.advance(8));
       case Tag.BigInt: {
-        const digits = this.string("latin1");
+        const digits = this.latin1();
         if (!/^-?\d+$/.test(digits)) throw failure("A stored record has a malformed integer");
         return BigInt(digits);
       }
       case Tag.Latin1:
-        return this.string("latin1");
+        return this.latin1();
       case Tag.Text:
-        return this.string("utf16le");
+        return this.text();
       case Tag.Bytes: {
         const start = this.advance(this.count());
         return new Uint8Array(this.bytes.subarray(start, this.position));
@@ -155,13 +187,9 @@ class PlainReader {
         return items;
       }
       case Tag.Map:
-        return new Map(this.entries(depth + 1));
-      case Tag.Object: {
-        const fields = this.entries(depth + 1);
-        if (fields.some(([name]) => typeof name !== "string"))
-          throw failure("A stored record has a malformed field name");
-        return Object.fromEntries(fields as [string, unknown][]);
-      }
+        return this.map(depth + 1);
+      case Tag.Object:
+        return this.object(depth + 1);
       default:
         throw failure(`A stored record has the unknown tag ${tag}`);
     }
