@@ -98,6 +98,8 @@ export interface PartitionOutput {
   conformTo?: TableTarget;
   storage: StorageOptions;
   blockBytes: number;
+  /** In a remote store, so many blocks of a partition are written side by side, to be fetched in one request. */
+  blocksPerRun?: number;
 }
 
 export type JobOutput =

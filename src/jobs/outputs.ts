@@ -59,7 +59,7 @@ async function openPartitions(
   const names = new NameTable(conformTo?.schema.columns.map((column) => column.name));
   const conformer = conformTo && new Conformer(conformTo, names);
   const partitioner = new Partitioner(
-    output,
+    factory.store.isRemote ? output : { ...output, blocksPerRun: 1 },
     tables,
     factory.start(storage, await loadCodec(storage.codec)),
     names,

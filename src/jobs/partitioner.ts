@@ -17,6 +17,10 @@ export class Partitioner {
   private readonly kernel: Kernel;
   private readonly buffers: number;
   private readonly starts: number[];
+  /** By partition, the full blocks that wait for the rest of their run. */
+  private readonly runs: { end: number; rowCount: number }[][];
+  private readonly blockBytes: number;
+  private readonly blocksPerRun: number;
   private readonly rowCounts: number[];
   private readonly sizes: number[];
   private acceptedRows = 0;
@@ -28,7 +32,9 @@ export class Partitioner {
     private readonly chunk: ChunkWriter,
     readonly names: NameTable,
   ) {
-    const { partitions, blockBytes } = output;
+    const { partitions, blockBytes, blocksPerRun = 1 } = output;
+    this.blockBytes = blockBytes;
+    this.blocksPerRun = blocksPerRun;
     const isHashed = typeof partitions === "number";
     const splitters = isHashed ? [] : partitions;
     const kernel = Kernel.acquire(output, this.names);
@@ -41,13 +47,11 @@ export class Partitioner {
     });
     this.kernel = kernel;
     this.starts = Array.from({ length: isHashed ? partitions : splitters.length + 1 }, () =>
-      kernel.allocate(blockBytes),
+      kernel.allocate(blockBytes * blocksPerRun),
     );
     this.buffers = kernel.allocate(this.starts.length * BUFFER_BYTES);
-    this.starts.forEach((start, partition) => {
-      kernel.memory.view.setUint32(this.bufferOf(partition) + BUFFER_LIMIT_OFFSET, start + blockBytes, true);
-      this.empty(partition);
-    });
+    this.runs = this.starts.map(() => []);
+    for (const partition of this.starts.keys()) this.empty(partition);
     if (isHashed) kernel.call.setHashedPartitions(partitions, this.buffers);
     else kernel.call.setPartitions(index, splitters.length, this.buffers);
     this.rowCounts = this.starts.map(() => 0);
@@ -69,6 +73,7 @@ export class Partitioner {
       if (partition < 0) throw this.keyError(run, this.rowsBetween(start, row));
       if (this.flush(partition)) continue;
       // The row is larger than a buffer, and is a block by itself.
+      this.writeRun(partition);
       const next = rowEnd(kernel.memory.view, row);
       this.addBlock(partition, row, next, 1);
       row = next;
@@ -85,7 +90,11 @@ export class Partitioner {
   async finish(): Promise<OutputResult> {
     const { chunk, rowCounts, sizes } = this;
     await this.draining;
-    for (const partition of this.starts.keys()) if (this.flush(partition)) await this.drain();
+    for (const partition of this.starts.keys()) {
+      this.flush(partition);
+      this.writeRun(partition);
+      await this.drain();
+    }
     this.kernel.release();
     if (chunk.uncompressedSize === 0) return { chunks: [] };
     const chunks = [await chunk.finish("rows", this.names.names, chunk.uncompressedSize)];
@@ -105,7 +114,9 @@ export class Partitioner {
 
   private empty(partition: number): void {
     const { view } = this.kernel.memory;
-    view.setUint32(this.bufferOf(partition), this.starts[partition], true);
+    const start = this.runs[partition].at(-1)?.end ?? this.starts[partition];
+    view.setUint32(this.bufferOf(partition), start, true);
+    view.setUint32(this.bufferOf(partition) + BUFFER_LIMIT_OFFSET, start + this.blockBytes, true);
     view.setUint32(this.bufferOf(partition) + BUFFER_ROWS_OFFSET, 0, true);
   }
 
@@ -115,9 +126,19 @@ export class Partitioner {
     const buffer = this.bufferOf(partition);
     const rowCount = view.getUint32(buffer + BUFFER_ROWS_OFFSET, true);
     if (rowCount === 0) return false;
-    this.addBlock(partition, this.starts[partition], view.getUint32(buffer, true), rowCount);
-    this.empty(partition);
+    const blockCount = this.runs[partition].push({ end: view.getUint32(buffer, true), rowCount });
+    if (blockCount === this.blocksPerRun) this.writeRun(partition);
+    else this.empty(partition);
     return true;
+  }
+
+  private writeRun(partition: number): void {
+    let start = this.starts[partition];
+    for (const { end, rowCount } of this.runs[partition].splice(0)) {
+      this.addBlock(partition, start, end, rowCount);
+      start = end;
+    }
+    this.empty(partition);
   }
 
   private addBlock(partition: number, start: number, end: number, rowCount: number): void {

@@ -57,6 +57,9 @@ export const shuffleFields = {
 };
 type ShuffleSpec = ValuesOf<typeof shuffleFields>;
 
+/** A request to S3 costs as much as hundreds of kilobytes do. */
+const REMOTE_RUN_BYTES = 2048 * KiB;
+
 export function shuffleStorage(master: Master, spec: ShuffleSpec): StorageOptions {
   return intermediateStorage(master, {
     account: spec.intermediate_data_account,
@@ -150,14 +153,16 @@ export class Shuffle {
   ): PartitionOutput {
     const { groupBy, keyWeightMax, storage } = this.options;
     const count = typeof partitions === "number" ? partitions : partitions.length + 1;
-    const blockBytes = Math.floor(this.context.resources.jobMemory / 2 / count / share);
+    const affordable = Math.floor(this.context.resources.jobMemory / 2 / count / share);
+    const blockBytes = clamp(affordable, KiB, Math.min(blockBytesMax, BLOCK_BYTES));
     return {
       kind: "partitions",
       key: groupBy,
       keyWeightMax,
       partitions,
       storage,
-      blockBytes: clamp(blockBytes, KiB, Math.min(blockBytesMax, BLOCK_BYTES)),
+      blockBytes,
+      blocksPerRun: Math.max(1, Math.floor(Math.min(affordable, REMOTE_RUN_BYTES) / blockBytes)),
     };
   }
 
