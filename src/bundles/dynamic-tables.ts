@@ -10,8 +10,9 @@ import type { Node } from "../cypress/node.js";
 import { resolveTyped } from "../cypress/resolve.js";
 import { type ReadPath, viewTable } from "../cypress/table-access.js";
 import type { WorkerPool } from "../jobs/threads/worker-pool.js";
+import type { KeySpan } from "../rows/key-spans.js";
 import { LATEST, type Tick, timestampOfTick } from "../rows/ticks.js";
-import type { Fragment, KeyRange } from "../tablets/ql/fragment.js";
+import type { Fragment } from "../tablets/ql/fragment.js";
 import type { Fleet } from "./fleet.js";
 import { registerTableAttributes, TabletFacts } from "./tables/attributes.js";
 import { Keeper } from "./tables/keeper.js";
@@ -118,10 +119,10 @@ export class DynamicTables {
   scan(
     table: OpenTable,
     at: ReadPoint,
-    { ranges, fragment }: { ranges: readonly KeyRange[]; fragment: Fragment },
+    { spans, fragment }: { spans: readonly KeySpan[]; fragment: Fragment },
     signal: AbortSignal,
   ): TabletScan[] {
-    return this.reads.scan(table, at, ranges, fragment, signal);
+    return this.reads.scan(table, at, spans, fragment, signal);
   }
 
   /**

@@ -1,6 +1,6 @@
 // Runs queries through the real planner, fragments and coordinator, over tablets that are arrays.
 import { ByteSink } from "../../dist/base/byte-sink.js";
-import { bytesOf, fromText } from "../../dist/base/bytes.js";
+import { bytesOf, fromText, toBuffer } from "../../dist/base/bytes.js";
 import { SELECT_DEFAULTS } from "../../dist/query/ql/options.js";
 import { encodeKey } from "../../dist/rows/keys.js";
 import { writeValue } from "../../dist/rows/value-io.js";
@@ -26,7 +26,6 @@ const keyBytes = (values) =>
     values,
     values.map(() => ({ descending: false })),
   );
-const placeOf = ({ prefix, after }) => Buffer.concat([keyBytes(prefix), Buffer.from(after ? [0xff] : [])]);
 
 /** Rows are objects of the values that queries compute with. Of rows with one key the last counts. */
 export function table(schemaText, rows, tabletCount = 1) {
@@ -63,7 +62,7 @@ function runOf(rows, types) {
 }
 
 function scanOf({ tablets, types }, ranges, fragment, signal) {
-  const places = ranges.map(({ lower, upper }) => [placeOf(lower), placeOf(upper)]);
+  const places = ranges.map(({ lower, upper }) => [toBuffer(lower), toBuffer(upper)]);
   if (places.flat().some((place, i, all) => i > 0 && all[i - 1].compare(place) > 0))
     throw new Error("ranges overlap");
   const readTablet = async (rows) => {

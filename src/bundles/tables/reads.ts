@@ -5,10 +5,10 @@ import { notRetained } from "../../chunks/versioned/selection.js";
 import { rowKey } from "../../chunks/versioned/tablet-chunk.js";
 import { answerEnd } from "../../jobs/dynamic/reply-encoder.js";
 import type { DecodedRequest } from "../../jobs/dynamic/request-decoder.js";
-import { AFTER, clipSpans, type KeySpan, positionBytes } from "../../rows/key-spans.js";
+import { AFTER, clipSpans, type KeySpan } from "../../rows/key-spans.js";
 import { skipRows } from "../../rows/layout.js";
 import { LATEST, type Tick } from "../../rows/ticks.js";
-import type { Fragment, KeyRange } from "../../tablets/ql/fragment.js";
+import type { Fragment } from "../../tablets/ql/fragment.js";
 import type { Keeper } from "./keeper.js";
 import type { Link } from "./links.js";
 import type { LiveTablet } from "./live-tablet.js";
@@ -76,14 +76,10 @@ export class Reads {
   scan(
     table: OpenTable,
     at: ReadPoint,
-    ranges: readonly KeyRange[],
+    all: readonly KeySpan[],
     fragment: Fragment,
     signal: AbortSignal,
   ): TabletScan[] {
-    const all = ranges.map(({ lower, upper }) => ({
-      lower: positionBytes(lower),
-      upper: positionBytes(upper),
-    }));
     return table.spans.flatMap((bounds, tabletIndex) => {
       const spans = clipSpans(all, bounds);
       if (spans.length === 0) return [];

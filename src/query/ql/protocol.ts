@@ -2,8 +2,9 @@
 import type { MessagePort } from "node:worker_threads";
 import type { ByteString } from "../../base/bytes.js";
 import type { ErrorData } from "../../base/errors.js";
+import type { KeySpan } from "../../rows/key-spans.js";
 import type { TableSchema } from "../../schema/table-schema.js";
-import type { Fragment, KeyRange } from "../../tablets/ql/fragment.js";
+import type { Fragment } from "../../tablets/ql/fragment.js";
 import type { PlanOptions } from "../../tablets/ql/plan/plan.js";
 import type { TableShape } from "../../tablets/ql/plan/scope.js";
 import type { RunOptions, Statistics } from "../../tablets/ql/run/execution.js";
@@ -32,7 +33,7 @@ export interface Host {
   describe(paths: ByteString[]): TableShape[];
   /** Checks that the user may read these columns. */
   begin(reads: { path: ByteString; columns: ByteString[] }[], schema: TableSchema): void;
-  openScan(path: ByteString, ranges: KeyRange[], fragment: Fragment): { id: number; tabletCount: number };
+  openScan(path: ByteString, spans: KeySpan[], fragment: Fragment): { id: number; tabletCount: number };
   nextBlock(scan: number, tablet: number): Promise<Uint8Array | undefined>;
   closeScan(scan: number): void;
   report(statistics: Statistics): void;

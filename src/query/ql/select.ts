@@ -82,9 +82,9 @@ async function run(
             master.access.requireColumns(actor, opened(path).node, columns);
           hooks.onSchema?.(schema);
         },
-        openScan(path, ranges, fragment) {
+        openScan(path, spans, fragment) {
           const own = new AbortController();
-          const tablets = dynamicTables.scan(opened(path).table, at, { ranges, fragment }, own.signal);
+          const tablets = dynamicTables.scan(opened(path).table, at, { spans, fragment }, own.signal);
           scans.set(++lastScanId, { controller: own, tablets: tablets.map(({ blocks }) => blocks) });
           return { id: lastScanId, tabletCount: tablets.length };
         },

@@ -55,8 +55,8 @@ class Link {
     });
   }
 
-  readonly openScan: OpenScan = async (path, ranges, fragment) => {
-    const { id, tabletCount } = await this.call("openScan", path, ranges, fragment);
+  readonly openScan: OpenScan = async (path, spans, fragment) => {
+    const { id, tabletCount } = await this.call("openScan", path, spans, fragment);
     return {
       tablets: Array.from({ length: tabletCount }, (_, tablet) => ({
         next: () => this.call("nextBlock", id, tablet),

@@ -4,7 +4,6 @@ import { parseExpression } from "../../../schema/expression/parser.js";
 import { compareValues, type Evaluate, type Value } from "../../../schema/expression/values.js";
 import { type PhysicalType, physicalType } from "../../../schema/types.js";
 import type { KeyPosition } from "../../../ypath/ranges.js";
-import type { KeyRange } from "../fragment.js";
 import { toYson } from "../values.js";
 import {
   ALL_KEYS,
@@ -157,7 +156,7 @@ export class TableKey {
     return [{ lower: boundOf([], from), upper: boundOf([], to) }];
   }
 
-  keyRanges(ranges: readonly Range[]): KeyRange[] {
+  keyRanges(ranges: readonly Range[]): { lower: KeyPosition; upper: KeyPosition }[] {
     const positionOf = ({ prefix, after }: Bound): KeyPosition => ({
       prefix: prefix.map((value, i) => toYson(value, this.columns[i].type)),
       after,

@@ -1,7 +1,8 @@
 // The server's side of a scan.
 import type { ByteString } from "../../../base/bytes.js";
+import { type KeySpan, positionBytes } from "../../../rows/key-spans.js";
 import type { RowRun } from "../../../rows/layout.js";
-import type { Fragment, KeyRange } from "../fragment.js";
+import type { Fragment } from "../fragment.js";
 import type { TableRead } from "../plan/plan.js";
 import type { Range } from "../plan/ranges.js";
 import { type ReadStatistics, runsOf } from "./blocks.js";
@@ -19,7 +20,7 @@ export interface Scan {
   close(): void;
 }
 
-export type OpenScan = (path: ByteString, ranges: KeyRange[], fragment: Fragment) => Promise<Scan>;
+export type OpenScan = (path: ByteString, spans: KeySpan[], fragment: Fragment) => Promise<Scan>;
 
 /** False: it needs no more. */
 export type RunConsumer = (run: RowRun) => Promise<boolean>;
@@ -43,7 +44,10 @@ export class Scanner {
     program: Program,
     consume: RunConsumer,
   ): Promise<void> {
-    const { tablets, close } = await this.open(path, key.keyRanges(ranges), fragmentOf(program));
+    const spans = key
+      .keyRanges(ranges)
+      .map(({ lower, upper }) => ({ lower: positionBytes(lower), upper: positionBytes(upper) }));
+    const { tablets, close } = await this.open(path, spans, fragmentOf(program));
     const { statistics } = this;
     const ask = (index: number): Promise<Uint8Array | undefined> => {
       const block = tablets[index].next();
