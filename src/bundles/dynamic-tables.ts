@@ -115,7 +115,7 @@ export class DynamicTables {
     }
   }
 
-  /** A scan for each tablet that the ranges touch, in key order. The ranges are sorted and disjoint. */
+  /** A scan for each tablet that the spans touch, in key order. The spans are sorted and disjoint. */
   scan(
     table: OpenTable,
     at: ReadPoint,

@@ -14,12 +14,13 @@ import {
 } from "./protocol.js";
 import { SocketPeer } from "./socket-peer.js";
 import { Tablet } from "./tablet.js";
-import type { HostService } from "./threads.js";
+import type { HostService, Thread } from "./threads.js";
 
 /** A connection that has not said hello by then is dropped. */
 const HELLO_MS = 30_000;
 
 interface Scan {
+  thread: Thread;
   sources: Pages[];
   output(bytes: Uint8Array): Promise<void>;
 }
@@ -41,8 +42,8 @@ export class Scans {
     await use(id).finally(() => this.running.delete(id));
   }
 
-  /** Makes a scan fail at its next step. */
   cancel(id: number): void {
+    this.running.get(id)?.thread.peer.notify("cancelScan", id);
     this.running.delete(id);
   }
 
@@ -143,7 +144,7 @@ export class CellSession {
     const output = (bytes: Uint8Array): Promise<void> =>
       this.link.peer.call("output", { scan: request.scan, bytes });
     try {
-      await this.scans.run({ sources, output }, (scan) => {
+      await this.scans.run({ thread, sources, output }, (scan) => {
         this.scanIds.set(request.scan, scan);
         return thread.peer.call("scan", {
           ...request,

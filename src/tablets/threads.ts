@@ -13,6 +13,8 @@ export interface ThreadConfig {
   masterEpoch: number;
 }
 
+export type ThreadScan = Omit<ScanRequest, "spans"> & { layout: TabletLayout; sourceCount: number };
+
 export interface ThreadService {
   resizeCache(bytes: number): void;
   index(request: ChunkRequest): Promise<BlockIndex<Uint8Array>>;
@@ -21,7 +23,8 @@ export interface ThreadService {
   flush(request: { layout: TabletLayout; storage: StorageOptions; images: StoreImage[] }): Promise<Written>;
   compact(request: CompactRequest & { layout: TabletLayout }): Promise<Written>;
   /** Gets its input from `HostService.page`, and sends its output to `HostService.output`. */
-  scan(request: Omit<ScanRequest, "spans"> & { layout: TabletLayout; sourceCount: number }): Promise<void>;
+  scan(request: ThreadScan): Promise<void>;
+  cancelScan(scan: number): void;
 }
 
 export interface HostService {

@@ -184,6 +184,11 @@ export function registerTableAttributes(keeper: Keeper, fleet: Fleet, facts: Tab
         dynamicOf(node) ? undefined : BigInt(chunkLists.totals(dataOf(node).lists).rowCount),
     },
     fact("tablet_state", (dynamic) => facts.tableState(dynamic)),
+    fact("expected_tablet_state", ({ tablets }) => {
+      const states = tablets.map(({ mount }) => mount?.state);
+      if (states.includes("mounted")) return "mounted";
+      return states.includes("frozen") || states.includes("freezing") ? "frozen" : "unmounted";
+    }),
     fact("tablet_count", ({ tablets }) => BigInt(tablets.length)),
     fact("tablet_count_by_state", ({ tablets }) => {
       const states = tablets.map((tablet) => facts.state(tablet));
