@@ -1,6 +1,6 @@
 // The versions that a tablet has not flushed yet, in one buffer that only grows:
 //
-//   key     = | u32 its newest version | u32 length | key bytes |
+//   key     = | u32 its newest version | u32 length | key bytes |      known by the offset of its length
 //   version = | u32 the version before it, or 0 | row |
 //
 // A hash table finds a key. Keys are sorted only when a scan or a flush needs them in order.
@@ -15,8 +15,10 @@ import { compareKeys } from "../rows/keys.js";
 import { rowEnd } from "../rows/layout.js";
 import type { Tick } from "../rows/ticks.js";
 import { kindAt, tickAt, type VersionFolder, VersionKind } from "../rows/versions.js";
+import { compareAt, sortKeys } from "./key-sort.js";
 
-const KEY_OFFSET = 8;
+const NEWEST_OFFSET = -4;
+const KEY_OFFSET = 4;
 const ROW_OFFSET = 4;
 const SLOTS_MIN = 16;
 /** Unknown to clients, so that they cannot pick keys that collide. */
@@ -39,11 +41,6 @@ export class MemoryStore {
   /** Replaced and never changed, so a scan keeps its own. */
   private sorted: Uint32Array = new Uint32Array(0);
   private unsorted: number[] = [];
-
-  constructor() {
-    // Offset 0 means none.
-    this.arena.uint32(0);
-  }
 
   /** Good for `pages` alone. */
   static fromImage({ content, keys }: StoreImage): MemoryStore {
@@ -75,8 +72,8 @@ export class MemoryStore {
     const slot = this.slotOf(key, hash);
     let entry = this.slots[slot + 1];
     if (entry === 0) {
-      entry = arena.length;
       arena.uint32(0);
+      entry = arena.length;
       arena.uint32(key.length);
       arena.copy(key, 0, key.length);
       this.slots[slot] = hash;
@@ -85,9 +82,9 @@ export class MemoryStore {
       if (this.keyCount * 4 > this.slots.length) this.grow();
     }
     const version = arena.length;
-    arena.uint32(arena.view.getUint32(entry, true));
+    arena.uint32(arena.view.getUint32(entry + NEWEST_OFFSET, true));
     arena.copy(rows, row, rowEnd(rows.view, row));
-    arena.view.setUint32(entry, version, true);
+    arena.view.setUint32(entry + NEWEST_OFFSET, version, true);
   }
 
   /** Returns whether that settles the row. */
@@ -96,7 +93,12 @@ export class MemoryStore {
     const { arena } = this;
     const { view } = arena;
     const entry = this.slots[this.slotOf(key, storeHashOf(key)) + 1];
-    for (let version = view.getUint32(entry, true); version !== 0; version = view.getUint32(version, true)) {
+    if (entry === 0) return false;
+    for (
+      let version = view.getUint32(entry + NEWEST_OFFSET, true);
+      version !== 0;
+      version = view.getUint32(version, true)
+    ) {
       if (folder.add(arena, version + ROW_OFFSET)) return true;
     }
     return false;
@@ -126,7 +128,11 @@ export class MemoryStore {
 
   private copyVersions(entry: number, tick: Tick | undefined, out: ByteSink): void {
     const { view } = this.arena;
-    for (let version = view.getUint32(entry, true); version !== 0; version = view.getUint32(version, true)) {
+    for (
+      let version = view.getUint32(entry + NEWEST_OFFSET, true);
+      version !== 0;
+      version = view.getUint32(version, true)
+    ) {
       const end = rowEnd(view, version + ROW_OFFSET);
       if (tick !== undefined && tickAt(view, end) > tick) continue;
       out.copy(this.arena, version + ROW_OFFSET, end);
@@ -135,7 +141,7 @@ export class MemoryStore {
   }
 
   private keyEnd(entry: number): number {
-    return entry + KEY_OFFSET + this.arena.view.getUint32(entry + 4, true);
+    return entry + KEY_OFFSET + this.arena.view.getUint32(entry, true);
   }
 
   private compareWith(entry: number, key: ByteSink): number {
@@ -171,15 +177,15 @@ export class MemoryStore {
     const { sorted, unsorted } = this;
     if (unsorted.length === 0) return sorted;
     const { view } = this.arena;
-    const compare = (a: number, b: number): number =>
-      compareKeys(view, a + KEY_OFFSET, this.keyEnd(a), view, b + KEY_OFFSET, this.keyEnd(b));
+    const fresh = Uint32Array.from(unsorted);
+    sortKeys(view, fresh);
     const merged = new Uint32Array(this.keyCount);
     let taken = 0;
-    for (const [i, entry] of unsorted.sort(compare).entries()) {
+    for (let i = 0; i < fresh.length; i++) {
       const from = taken;
-      taken += firstIndexWhere(sorted.length - from, (j) => compare(sorted[from + j], entry) > 0);
+      taken += firstIndexWhere(sorted.length - from, (j) => compareAt(view, sorted[from + j], fresh[i]) > 0);
       if (taken > from) merged.set(sorted.subarray(from, taken), from + i);
-      merged[taken + i] = entry;
+      merged[taken + i] = fresh[i];
     }
     merged.set(sorted.subarray(taken), taken + unsorted.length);
     this.sorted = merged;

@@ -125,7 +125,12 @@ export class Tablet {
     const heldOf = (chunk: TabletChunk): HeldChunk => held.get(nameOf(chunk)) as HeldChunk;
     const supply: BlockSupply = {
       index: (chunk) => heldOf(chunk).loadIndex(thread),
-      blocks: (chunk, index, numbers) => heldOf(chunk).scanBlocks(thread, index, numbers),
+      blocks: (chunk, index, touched) =>
+        heldOf(chunk).scanBlocks(
+          thread,
+          index,
+          touched.map(({ number }) => number),
+        ),
     };
     return [
       ...stores.memory.filter((store) => store.keyCount > 0).map((store) => store.pages(spans, tick)),

@@ -113,7 +113,7 @@ describe("rows", () => {
       await table.insert(numbered(50, 0, () => `round ${round}`));
       await until(async () => (await table.get("tablet_statistics")).dynamic_memory_pool_size === 0);
     }
-    await until(async () => (await table.get("chunk_count")) <= 4);
+    await until(async () => (await table.get("chunk_count")) <= 5);
     expect(await table.lookup([49])).toEqual([{ key: 49, value: "round 7" }]);
     await table.set("dynamic_store_auto_flush_period", 0);
     await table.call("remount_table");

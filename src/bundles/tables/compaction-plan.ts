@@ -5,14 +5,12 @@ import type { MountSettings } from "../../cypress/dynamic/settings.js";
 import type { TabletLayout } from "../../schema/dynamic-schema.js";
 
 /** A lookup may have to search every run. */
-const RUNS_MAX = 4;
-/** A run joins the newer ones in a compaction unless it is this many times their size. */
-const SIZE_RATIO = 2;
+const RUNS_MAX = 5;
 const SMALL_CHUNK_BYTES = 4 * MiB;
 const SMALL_CHUNKS_MAX = 16;
 
 /**
- * The index of the first chunk to compact with all those after it, if any is due. Runs of like size are merged, so a
+ * The index of the first chunk to compact with all those after it, if any is due. A run joins the newer ones once they are as large, so a
  * row is rewritten a number of times that grows with the logarithm of the tablet's size.
  */
 export function planCompaction(
@@ -28,7 +26,7 @@ export function planCompaction(
   if (runs.length > RUNS_MAX) {
     const sizes = runs.map((run) => sum(run, ({ chunk }) => chunk.uncompressedSize));
     let first = runs.length - 2;
-    for (let taken = sizes[first] + sizes[first + 1]; first > 0 && sizes[first - 1] <= taken * SIZE_RATIO; ) {
+    for (let taken = sizes[first] + sizes[first + 1]; first > 0 && sizes[first - 1] <= taken; ) {
       taken += sizes[--first];
     }
     return sum(runs.slice(0, first), (run) => run.length);

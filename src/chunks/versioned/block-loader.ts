@@ -34,6 +34,8 @@ const PLACE_FIELDS = ["offset", "size", "storedSize", "crc", "rowCount", "firstR
 export interface BlockPlace extends PlacedBlock {
   /** Within the chunk. */
   firstRow: number;
+  /** The reader takes all its rows and keeps nothing, so it comes as one entry without a key. */
+  isTakenWhole?: boolean;
 }
 
 /** `entries` has the last key and the place of each block. */
@@ -165,6 +167,10 @@ export class BlockLoader {
         conformed.length = 0;
         conform(bytesOf(content), request, place, conformed);
         content = conformed.content();
+      }
+      if (place.isTakenWhole) {
+        builder.add(0);
+        return builder.take(content);
       }
       const rows = bytesOf(content);
       for (let row = 0; row < content.length; row = rowEnd(rows.view, row)) {

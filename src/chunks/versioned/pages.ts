@@ -16,9 +16,15 @@ const RECENT_INDEXES_MAX = 32;
 /** Versions in key order, each page in memory of its own. */
 export type Pages = AsyncGenerator<Uint8Array> | Generator<Uint8Array>;
 
+/** A block, and the spans that touch it; none if it lies wholly within one. */
+export interface TouchedBlock {
+  number: number;
+  spans: KeySpan[];
+}
+
 export interface BlockSupply {
   index(chunk: TabletChunk): Promise<BlockIndex>;
-  blocks(chunk: TabletChunk, index: BlockIndex, numbers: number[]): Promise<KeyedEntries[]>;
+  blocks(chunk: TabletChunk, index: BlockIndex, touched: TouchedBlock[]): Promise<KeyedEntries[]>;
 }
 
 export function directSupply(loader: BlockLoader, layout: TabletLayout): BlockSupply {
@@ -33,25 +39,29 @@ export function directSupply(loader: BlockLoader, layout: TabletLayout): BlockSu
       recent.set(chunk, index);
       return index;
     },
-    async blocks(chunk, index, numbers) {
-      const places = numbers.map((number) => placeOf(index, number));
+    async blocks(chunk, index, touched) {
+      const places = touched.map(({ number, spans }) => ({
+        ...placeOf(index, number),
+        isTakenWhole: spans.length === 0,
+      }));
       const blocks = await loader.blocks({ layout, chunk, names: index.names, places });
       return blocks.map((block) => new KeyedEntries(block));
     },
   };
 }
 
-/** The blocks that spans touch, in order, each with those spans. */
-function* touchedBlocks({ entries }: BlockIndex, spans: readonly KeySpan[]): Generator<[number, KeySpan[]]> {
-  let current: [number, KeySpan[]] | undefined;
+/** In order. */
+function* touchedBlocks({ entries }: BlockIndex, spans: readonly KeySpan[]): Generator<TouchedBlock> {
+  let current: TouchedBlock | undefined;
   for (const span of spans) {
+    const first = entries.seek(span.lower);
     const last = Math.min(entries.seek(span.upper), entries.count - 1);
-    for (let block = entries.seek(span.lower); block <= last; block++) {
-      if (current?.[0] !== block) {
+    for (let block = first; block <= last; block++) {
+      if (current?.number !== block) {
         if (current) yield current;
-        current = [block, []];
+        current = { number: block, spans: [] };
       }
-      current[1].push(span);
+      if (block === first || block === last) current.spans.push(span);
     }
   }
   if (current) yield current;
@@ -71,14 +81,15 @@ export async function* pagesOf(
     const index = await supply.index(bounded.chunk);
     const touched = touchedBlocks(index, own);
     for (let next = touched.next(); !next.done; pageBytes = Math.min(pageBytes * 2, PAGE_BYTES_MAX)) {
-      const batch: [number, KeySpan[]][] = [];
+      const batch: TouchedBlock[] = [];
       for (let size = 0; !next.done && size < pageBytes; next = touched.next()) {
         batch.push(next.value);
-        size += placeOf(index, next.value[0]).size;
+        size += placeOf(index, next.value.number).size;
       }
-      const numbers = batch.map(([number]) => number);
-      for (const [i, block] of (await supply.blocks(bounded.chunk, index, numbers)).entries()) {
-        for (const { lower, upper } of batch[i][1]) {
+      for (const [i, block] of (await supply.blocks(bounded.chunk, index, batch)).entries()) {
+        const { spans: edges } = batch[i];
+        if (edges.length === 0) page.copy(block, block.payloadAt(0), block.payloadAt(block.count));
+        for (const { lower, upper } of edges) {
           page.copy(block, block.payloadAt(block.seek(lower)), block.payloadAt(block.seek(upper)));
         }
       }

@@ -30,7 +30,7 @@ export const mountFields = {
   min_data_ttl: withDefault(duration, 30 * MINUTE_MS),
   max_data_ttl: withDefault(duration, 30 * MINUTE_MS),
   dynamic_store_auto_flush_period: withDefault(duration, 15 * MINUTE_MS),
-  max_dynamic_store_pool_size: withDefault(integer(KiB, GiB), 64 * MiB),
+  max_dynamic_store_pool_size: withDefault(integer(KiB, GiB), 128 * MiB),
   auto_compaction_period: optional(duration),
   enable_compaction_and_partitioning: withDefault(boolean, true),
   lookup_cache_rows_per_tablet: withDefault(integer(0), 0),
