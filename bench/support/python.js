@@ -8,7 +8,7 @@ import { fileURLToPath } from "node:url";
 const here = (path) => fileURLToPath(new URL(path, import.meta.url));
 const PYTHON = here("../../.venv-bench/bin/python");
 
-function install() {
+export function installPython() {
   if (!existsSync(PYTHON))
     execFileSync("python3", ["-m", "venv", here("../../.venv-bench")], { stdio: "inherit" });
   execFileSync(
@@ -20,7 +20,7 @@ function install() {
 
 /** Starts a script that answers each line of its input with a line of JSON. It times its own work. */
 export function startPython(script, args, env = {}) {
-  install();
+  installPython();
   const child = spawn(PYTHON, [here(script), ...args.map(String)], {
     env: { ...process.env, PYSPARK_PYTHON: PYTHON, ...env },
     stdio: ["pipe", "pipe", "inherit"],
@@ -41,7 +41,4 @@ export function startPython(script, args, env = {}) {
   };
 }
 
-/** BENCH_SCALE=0.01 tries a benchmark at a hundredth of its size. */
-export function scaled(size) {
-  return Math.ceil(size * Number(process.env.BENCH_SCALE ?? 1));
-}
+export { scaled } from "./measure.js";

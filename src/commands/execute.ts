@@ -56,9 +56,27 @@ function runInContext<T>(
     access: common.suppress_access_tracking,
     touch: common.suppress_expiration_timeout_renewal,
   };
-  return master.usage.suppressing(suppression, () =>
-    run({ ...services, ...request, tx, prerequisites: common }),
-  );
+  // Spelt out: V8 makes a new hidden class for every object that is spread and then added to.
+  const { scheduler, workers, limits, credentials, fleet, dynamicTables, queries } = services;
+  const { version, user, parameters, value, host } = request;
+  const context: Context = {
+    master,
+    scheduler,
+    workers,
+    limits,
+    credentials,
+    fleet,
+    dynamicTables,
+    queries,
+    version,
+    user,
+    parameters,
+    value,
+    host,
+    tx,
+    prerequisites: common,
+  };
+  return master.usage.suppressing(suppression, () => run(context));
 }
 
 function envelope(command: Command, { version }: Request, result: Yson | undefined): Yson | undefined {
