@@ -34,6 +34,7 @@ export type ReadOnlyRule = (changes: readonly Change[]) => YtError | undefined;
 export class Records<T> {
   private readonly items = new Map<string, T>();
   private readonly listeners: ChangeListener<T>[] = [];
+  private compact: ((value: T) => T & { id: string }) | undefined;
 
   constructor(
     readonly prefix: string,
@@ -70,11 +71,19 @@ export class Records<T> {
     return this;
   }
 
+  /** Each value is kept as the equal one that `compact` gives. Its `id` must be its key, and they share one string. */
+  compactedBy(compact: (value: T) => T & { id: string }): this {
+    this.compact = compact;
+    return this;
+  }
+
   /** Sets a value without logging it: for the state machine alone. */
-  restore(key: string, value: T | undefined): void {
+  restore(key: string, given: T | undefined): void {
     const before = this.items.get(key);
+    const compacted = given === undefined ? undefined : this.compact?.(given);
+    const value = compacted ?? given;
     if (value === undefined) this.items.delete(key);
-    else this.items.set(key, value);
+    else this.items.set(compacted?.id ?? key, value);
     for (const listener of this.listeners) listener(before, value);
   }
 }

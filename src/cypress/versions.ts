@@ -34,6 +34,8 @@ export interface Snapshot {
   children: Children;
 }
 
+const NO_ATTRIBUTES: Node["attributes"] = new Map();
+
 function branchKey(tx: Guid, node: Guid): string {
   return `${tx}/${node}`;
 }
@@ -71,13 +73,16 @@ export class Versions implements Participant {
     private readonly chunkLists: ChunkLists,
   ) {
     const lists = chunkLists.references;
-    this.nodes = state.define<Node>("node").onChange((before, after) => {
-      lists.replace(before?.content.data?.lists, after?.content.data?.lists);
-      if (before?.attached === after?.attached) return;
-      if (before?.attached && before.parent) this.attachedChildren.delete(before.parent, before.key);
-      if (after?.attached && after.parent) this.attachedChildren.set(after.parent, after.key, after.id);
-      if (after && !after.attached) this.references.candidates.add(after.id);
-    });
+    this.nodes = state
+      .define<Node>("node")
+      .compactedBy((node) => this.compact(node))
+      .onChange((before, after) => {
+        lists.replace(before?.content.data?.lists, after?.content.data?.lists);
+        if (before?.attached === after?.attached) return;
+        if (before?.attached && before.parent) this.attachedChildren.delete(before.parent, before.key);
+        if (after?.attached && after.parent) this.attachedChildren.set(after.parent, after.key, after.id);
+        if (after && !after.attached) this.references.candidates.add(after.id);
+      });
     this.branches = state.define<Branch>("branch").onChange((before, after) => {
       lists.replace(listsOf(before?.delta), listsOf(after?.delta));
       if (after) this.branchesByTx.set(after.tx, after.node, after);
@@ -228,6 +233,27 @@ export class Versions implements Participant {
       for (const child of [...this.attachedChildren.of(id).values()]) this.setAttached(child, false);
       this.nodes.delete(id);
     }
+  }
+
+  /** There may be millions, so they share what they can and have one layout, with no room to grow. */
+  private compact(node: Node): Node {
+    const { content, parent } = node;
+    const [sibling] = parent === undefined ? [] : this.attachedChildren.of(parent).values();
+    const isScalar = content.value !== undefined && content.data === undefined;
+    return {
+      id: node.id,
+      type: node.type,
+      parent: this.nodes.get(sibling)?.parent ?? parent,
+      key: node.key,
+      attached: node.attached,
+      creationTime: node.creationTime,
+      modificationTime: node.modificationTime,
+      copyTime: node.copyTime,
+      attributeRevision: node.attributeRevision,
+      contentRevision: node.contentRevision,
+      attributes: node.attributes.size === 0 ? NO_ATTRIBUTES : node.attributes,
+      content: isScalar ? { value: content.value } : content,
+    };
   }
 
   private addGrowth({ tx, parent }: Edge, growth: number): void {

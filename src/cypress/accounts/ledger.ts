@@ -38,6 +38,8 @@ export class Ledger {
   private readonly committedOnly: Tally;
   private readonly books: Book[] = [];
   private readonly terms = new Map<string, Terms>();
+  /** Most nodes have no chunks, and all such of one account share an entry. */
+  private readonly plainEntries = new Map<Terms, Entry>();
   private readonly listeners: ((id: ChunkId) => void)[] = [];
 
   constructor(private readonly master: Master) {
@@ -49,12 +51,7 @@ export class Ledger {
     this.follow(
       versions.nodes,
       ({ id }) => id,
-      (node) => ({
-        ...this.uncommitted(node, node.content.data?.lists),
-        isNode: true,
-        isCommitted: node.attached,
-        tablets: tabletUsageOf(chunkLists, node),
-      }),
+      (node) => this.stored(node),
     );
     this.follow(
       versions.branches,
@@ -102,6 +99,16 @@ export class Ledger {
   termsOf({ account, medium, replicationFactor }: Charge): Terms {
     const copies = Math.min(replicationFactor, this.master.collector.store.media.get(medium) ?? 1);
     return getOrAdd(this.terms, `${copies}/${medium}/${account}`, () => ({ account, medium, copies }));
+  }
+
+  private stored(node: Node): Entry {
+    const terms = this.termsOf(chargeOf(node));
+    const lists = node.content.data?.lists ?? [];
+    const tablets = tabletUsageOf(this.master.chunkLists, node);
+    const entry = { terms, lists, isNode: true, isCommitted: node.attached, tablets };
+    return node.attached && lists.length === 0 && !tablets
+      ? getOrAdd(this.plainEntries, terms, () => entry)
+      : entry;
   }
 
   private uncommitted(node: Node, lists: readonly Guid[] = []): Entry {
