@@ -65,6 +65,7 @@ export class DynamicTables {
       drain: (cell) =>
         keeper.flush(tabletsOf(cell), keeper.clock.last, new AbortController().signal).catch(() => {}),
       evacuate: async (cell) => this.mounting.evacuate(cell),
+      rebalance: async (bundle) => this.mounting.rebalance(bundle),
       cellUsage(cell) {
         const tablets = tabletsOf(cell);
         const staticMemory = sum(tablets, ({ table, stored }) =>

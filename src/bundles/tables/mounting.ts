@@ -1,5 +1,6 @@
 // The commands that change the state of tablets. Each is one mutation, outside any transaction.
 import { type ByteString, quote, toText } from "../../base/bytes.js";
+import { getOrAdd } from "../../base/collections.js";
 import { failure, YtError } from "../../base/errors.js";
 import { type Guid, objectGuid } from "../../base/guid.js";
 import type { TabletChunk } from "../../chunks/versioned/tablet-chunk.js";
@@ -18,7 +19,7 @@ import { TabletCode } from "../../tablets/protocol.js";
 import type { Fleet } from "../fleet.js";
 import { DEFAULT_BUNDLE } from "../model.js";
 import type { Keeper } from "./keeper.js";
-import { TABLET_TYPE_CODE } from "./live-tablet.js";
+import { type LiveTablet, TABLET_TYPE_CODE } from "./live-tablet.js";
 import type { OpenTable } from "./open-table.js";
 
 export interface TabletRange {
@@ -120,17 +121,40 @@ export class Mounting {
 
   /** Moves the tablets of a cell to the others of its bundle. Their changelogs are their own, and go with them. */
   evacuate(cell: Guid): void {
-    const { master, byCell } = this.keeper;
-    const tables = new Set([...byCell.of(cell).values()].map(({ table }) => table));
+    const pickers = new Map<Node, () => Guid>();
+    const moves = [...this.keeper.byCell.of(cell).values()].map((tablet): [LiveTablet, Guid] => {
+      const { table } = tablet;
+      const create = () => this.picker(dynamicOf(table)?.tablets ?? [], this.fleet.cellsFor(bundleOf(table)));
+      return [tablet, getOrAdd(pickers, table, create)()];
+    });
+    this.move(new Map(moves));
+  }
+
+  /** Moves tablets from the fullest cells of a bundle to the emptiest, until they differ by at most one. */
+  rebalance(bundle: ByteString): void {
+    const { byCell } = this.keeper;
+    const cells = this.fleet.cellsFor(bundle).map((id) => ({ id, tablets: [...byCell.of(id).values()] }));
+    const destinations = new Map<LiveTablet, Guid>();
+    for (;;) {
+      cells.sort((a, b) => a.tablets.length - b.tablets.length);
+      const [emptiest, fullest] = [cells[0], cells[cells.length - 1]];
+      if (fullest.tablets.length <= emptiest.tablets.length + 1) break;
+      const [tablet] = fullest.tablets.splice(-1);
+      emptiest.tablets.push(tablet);
+      destinations.set(tablet, emptiest.id);
+    }
+    this.move(destinations);
+  }
+
+  private move(destinations: ReadonlyMap<LiveTablet, Guid>): void {
+    const { master } = this.keeper;
+    const changed = new Map<Node, Tablet[]>();
+    for (const [{ table, index, stored, mount }, cell] of destinations) {
+      const tablets = getOrAdd(changed, table, () => [...(dynamicOf(table)?.tablets ?? [])]);
+      tablets[index] = { ...stored, mount: { ...mount, cell } };
+    }
     master.state.mutate(() => {
-      for (const table of tables) {
-        const old = dynamicOf(table)?.tablets ?? [];
-        const pick = this.picker(old, this.fleet.cellsFor(bundleOf(table)));
-        const tablets = old.map((tablet) =>
-          tablet.mount?.cell === cell ? { ...tablet, mount: { ...tablet.mount, cell: pick() } } : tablet,
-        );
-        storeDynamic(master, table, { tablets });
-      }
+      for (const [table, tablets] of changed) storeDynamic(master, table, { tablets });
     });
   }
 
