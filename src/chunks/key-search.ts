@@ -10,18 +10,20 @@ import { ChunkReader } from "./chunk-reader.js";
 import { keyWithin } from "./chunk-ref.js";
 import type { ChunkStore } from "./chunk-store.js";
 import { readSlices } from "./slice-reader.js";
-import { RowSequence, type Slice, type TableSource } from "./slices.js";
+import { narrowedTo, RowSequence, type Slice, type TableSource } from "./slices.js";
 
 /** Slices whose rows, end to end, are sorted by `key`. */
 export class SortedRows {
   readonly rows: RowSequence;
+  private readonly tables: readonly TableSource[];
 
   constructor(
     private readonly store: ChunkStore,
-    private readonly tables: readonly TableSource[],
+    tables: readonly TableSource[],
     slices: readonly Slice[],
     private readonly key: readonly SortColumn[],
   ) {
+    this.tables = narrowedTo(tables, key);
     this.rows = new RowSequence(slices);
   }
 

@@ -2,7 +2,7 @@
 import type { ByteString } from "../base/bytes.js";
 import { firstIndexWhere, sum } from "../base/collections.js";
 import type { RowOrigin } from "../rows/layout.js";
-import type { TableSchema } from "../schema/table-schema.js";
+import type { SortColumn, TableSchema } from "../schema/table-schema.js";
 import type { ChunkRef } from "./chunk-ref.js";
 import type { TabletRead } from "./versioned/tablet-chunk.js";
 
@@ -27,6 +27,15 @@ export interface Slice extends RowOrigin {
   end: number;
   /** Uncompressed; estimated for part of a chunk. */
   bytes: number;
+}
+
+/** The tables with no columns but those of a key. Of a chunk that is stored by columns, no others are then decoded. */
+export function narrowedTo(tables: readonly TableSource[], key: readonly SortColumn[]): TableSource[] {
+  const names = key.map(({ name }) => name);
+  return tables.map((table) => ({
+    ...table,
+    columns: names.filter((name) => table.columns?.includes(name) !== false),
+  }));
 }
 
 export function rowsOf(slices: readonly Slice[]): number {

@@ -1,6 +1,6 @@
 // The keys that cut the input of a sort into partitions.
 import { clamp } from "../../base/collections.js";
-import { bytesOfSlices, RowSequence, type TableSource } from "../../chunks/slices.js";
+import { bytesOfSlices, narrowedTo, RowSequence, type TableSource } from "../../chunks/slices.js";
 import type { KeyOptions } from "../../jobs/kernel.js";
 import type { RunContext } from "../controller.js";
 import { Stage } from "../operation.js";
@@ -67,7 +67,7 @@ export async function sampleKeys(
   const results = await context.runJobs("sample", new RowSequence(samples).split(threads), (part) => ({
     type: "sample",
     stage: Stage.Sample,
-    input: { tables, streams: [part], order: { kind: "in_turn" } },
+    input: { tables: narrowedTo(tables, key), streams: [part], order: { kind: "in_turn" } },
     outputs: [{ kind: "keys", key, keyWeightMax }],
   }));
   return results.flatMap(([result]) => result.keys ?? []);
