@@ -29,6 +29,8 @@ export interface CommandCall {
   query: string;
   user: ByteString;
   host: string;
+  /** Throws if the request's credentials no longer count. */
+  confirmUser(): Promise<unknown>;
 }
 
 /** Compressing less than this takes longer than sending it. */
@@ -36,6 +38,9 @@ const COMPRESSED_VALUE_BYTES_MIN = 4096;
 
 /** Python gives up on a light command after 20 s of silence. */
 const KEEP_ALIVE_MS = 5000;
+
+/** A client could hold its body back until after its token has been revoked. */
+const SLOW_BODY_MS = 500;
 
 function parseInput(format: Format, body: Buffer): Yson {
   try {
@@ -67,6 +72,7 @@ export async function serveCommand(
     if (encoding !== "identity") reply.encodeWith(encoding, () => createEncoder(encoding, services.workers));
   };
 
+  const startTime = performance.now();
   const input = requestBody(request, services.workers);
   let parameters = headers.parameters(call.query, outputKind);
   if (request.method === "POST" && inputKind === "null")
@@ -74,6 +80,7 @@ export async function serveCommand(
   const inputFormat = formatOf(parameters, "input_format", inputKind);
   const outputFormat = formatOf(parameters, "output_format", outputKind);
   const value = inputKind === "structured" ? parseInput(inputFormat, await wholeBody(input)) : undefined;
+  if (performance.now() - startTime > SLOW_BODY_MS) await call.confirmUser();
   // Found after the command had run, this would report as failed a change that was made.
   if (outputKind === "structured" && isVolatile(command) && !outputFormat.isStructured)
     throw failure(`Format ${outputFormat.name} cannot carry structured data of every kind; use yson or json`);

@@ -150,8 +150,14 @@ async function route(
     if (!command)
       throw new HttpError(404, `Unknown command ${quote(api[2])}; /api/v${version} lists the known ones`);
     served.command = command.name;
-    const user = await userOf(gate, visit, served, isVolatile(command));
-    return serveCommand(await options.services(), { command, version, query, user, host }, request, reply);
+    const confirmUser = (): Promise<ByteString> => userOf(gate, visit, served, isVolatile(command));
+    const user = await confirmUser();
+    return serveCommand(
+      await options.services(),
+      { command, version, query, user, host, confirmUser },
+      request,
+      reply,
+    );
   }
   try {
     if (signInRoute) return await signInRoute(gate, visit);

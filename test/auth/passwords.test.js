@@ -1,5 +1,6 @@
 import { readdirSync, readFileSync, statSync } from "node:fs";
 import { join } from "node:path";
+import { setTimeout } from "node:timers/promises";
 import { describe, expect, test } from "vitest";
 import { until } from "../support/api.js";
 import { ADMIN_PASSWORD, basic, sha256, UserApi, useAuthServer } from "../support/auth.js";
@@ -164,6 +165,18 @@ describe("passwords and tokens", () => {
     expect(await both()).toEqual([401, 401]);
     await server.addUser("leaver");
     expect([...(await both()), (await login("leaver", "bye")).status]).toEqual([401, 401, 401]);
+  });
+
+  test("a request that holds its body back does not outlive its token", async () => {
+    const slow = await server.addUser("slow");
+    async function* body() {
+      yield "{type=table;";
+      await slow.get("//tmp");
+      await server.api.call("revoke_token", { user: "slow", token_sha256: sha256(slow.token) });
+      await setTimeout(600);
+      yield 'path="//tmp/late"}';
+    }
+    expect((await slow.http("/api/v4/create", { method: "POST", body: body() })).status).toBe(401);
   });
 
   test("no secret is on disk, in the log, in Cypress or in an error", async () => {
