@@ -5,6 +5,8 @@ import { isMap } from "./values/value.js";
 export const ErrorCode = {
   ...Code,
   TransportError: 100,
+  RowLockConflict: 1700,
+  TabletNotMounted: 1702,
   RequestQueueFull: 108,
   SchedulerDisconnected: 218,
   RateLimitExceeded: 904,

@@ -26,6 +26,8 @@ export interface ComputedAttribute extends Declared {
   compute(node: Node, tx: Scope): Yson | undefined;
   /** Costly or long: shown as an entity unless asked for by name. */
   opaque?: boolean;
+  /** For an opaque one that only some nodes of its types have. */
+  appliesTo?(node: Node): boolean;
   /** Missing if it cannot be set. */
   write?(node: Node, tx: Scope, value: Yson): void;
 }
@@ -97,6 +99,7 @@ export class Attributes {
     const all: YsonMap = new Map();
     for (const name of [...this.definitions.keys(), ...node.attributes.keys()]) {
       const definition = this.definition(node.type, name);
+      if (definition && "appliesTo" in definition && definition.appliesTo?.(node) === false) continue;
       const value =
         definition && "opaque" in definition && definition.opaque ? null : this.get(tx, node, name);
       if (value !== undefined) all.set(name, value);

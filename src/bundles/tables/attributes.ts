@@ -163,6 +163,7 @@ export function registerTableAttributes(keeper: Keeper, fleet: Fleet, facts: Tab
     name,
     types,
     opaque,
+    appliesTo: (node) => dynamicOf(node) !== undefined,
     compute(node) {
       const dynamic = dynamicOf(node) && (dynamicOf(versions.nodes.get(node.id)) ?? dynamicOf(node));
       return dynamic && compute(dynamic, node);
