@@ -27,7 +27,7 @@ export interface TabletHooks {
   /** Moves the tablets of a retiring cell to the other cells of its bundle. Called until it has none. */
   evacuate(cell: Guid): Promise<void>;
   /** Moves tablets from the fullest cells of a bundle to the emptiest. Called if their counts differ by more than 1. */
-  rebalance?(bundle: string): Promise<void>;
+  rebalance(bundle: string): Promise<void>;
   /** Its mounted tablets, and whether they have recovered at its present epoch. */
   cellUsage(cell: Guid): TabletUsage & { isReady: boolean };
   /** The tablets of all its tables, mounted or not. */
@@ -58,6 +58,7 @@ interface Grant {
 const NO_TABLETS: TabletHooks = {
   async drain() {},
   async evacuate() {},
+  async rebalance() {},
   cellUsage: () => ({ tabletCount: 0, staticMemory: 0, isReady: true }),
   bundleUsage: () => ({ tabletCount: 0, staticMemory: 0 }),
 };
@@ -225,7 +226,7 @@ export class Cells {
 
   private async rebalance(bundle: string): Promise<void> {
     this.rebalancing.add(bundle);
-    await this.hooks.rebalance?.(bundle).catch(this.onError);
+    await this.hooks.rebalance(bundle).catch(this.onError);
     this.rebalancing.delete(bundle);
   }
 
