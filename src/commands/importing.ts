@@ -7,6 +7,7 @@ import type { ChunkRef } from "../chunks/chunk-ref.js";
 import type { FileFormat } from "../formats/file-names.js";
 import type { Grid, PieceProfile } from "../jobs/exchange/csv-import.js";
 import type { Destination, Imported, ImportSettings, Spooled } from "../jobs/exchange/plan.js";
+import { writeScratch } from "../jobs/exchange/scratch-file.js";
 import type { Context } from "./command.js";
 
 export interface Progress {
@@ -151,16 +152,33 @@ async function importGrid(spooled: Spooled, run: ImportRun): Promise<Imported> {
   };
 }
 
+/** A client that has fallen silent must not keep an import whose transaction has ended. */
+async function* untilAborted<T>(source: AsyncIterable<T>, signal: AbortSignal): AsyncGenerator<T> {
+  const items = source[Symbol.asyncIterator]();
+  let interrupt = (_reason: unknown): void => {};
+  signal.addEventListener("abort", () => interrupt(signal.reason), { once: true });
+  for (;;) {
+    signal.throwIfAborted();
+    const next = await new Promise<IteratorResult<T>>((resolve, reject) => {
+      interrupt = reject;
+      items.next().then(resolve, reject);
+    });
+    if (next.done) return;
+    yield next.value;
+  }
+}
+
 export async function importFile(input: AsyncIterable<Uint8Array>, run: ImportRun): Promise<ImportOutcome> {
   const { context, settings, destination, signal, progress } = run;
   const { workers } = context;
   const id = randomUUID();
-  async function* watched(): AsyncGenerator<Uint8Array> {
-    yield* input;
-    progress.stage = "infer";
-  }
+
   try {
-    const spooled = await workers.call("spoolUpload", { id, settings }, { input: watched(), signal });
+    const file = await workers.call("prepareUpload", id, { signal });
+    // Writing from here costs this thread less than copying the bytes to another would.
+    const size = await writeScratch(file, untilAborted(input, signal), signal);
+    progress.stage = "infer";
+    const spooled = await workers.call("spoolUpload", { file, size, settings }, { signal });
     const { format } = spooled;
     let imported: Imported;
     if (format === "csv" || format === "tsv" || format === "xlsx") imported = await importGrid(spooled, run);

@@ -37,6 +37,24 @@ export const PLAIN_JSON: JsonWriterOptions = {
   string_length_limit: undefined,
 };
 
+/** Copies four bytes at a time for as long as none of them needs an escape, and returns where it has stopped. */
+function copyPlainWords({ view }: Bytes, start: number, end: number, out: ByteSink): number {
+  out.reserve(end - start);
+  const to = out.view;
+  const shift = out.length - start;
+  let at = start;
+  for (; at + 4 <= end; at += 4) {
+    const word = view.getInt32(at, true);
+    // Each term sets the top bit of a byte that is not ASCII, a control, a quote or a backslash.
+    const special =
+      word | (word - 0x20202020) | ((word ^ 0x22222222) - 0x01010101) | ((word ^ 0x5c5c5c5c) - 0x01010101);
+    if ((special & 0x80808080) !== 0) break;
+    to.setInt32(at + shift, word, true);
+  }
+  out.length = at + shift;
+  return at;
+}
+
 /** Writes YSON events as JSON. What JSON lacks goes into a wrapper: `{"$attributes": ..., "$value": ...}`. */
 export class JsonWriter implements YsonConsumer {
   private afterItem = false;
@@ -208,9 +226,9 @@ export class JsonWriter implements YsonConsumer {
     const { bytes } = source;
     out.byte(Char.Quote);
     if (doubleDollar) out.byte(Char.Dollar);
-    let plainFrom = start;
+    let plainFrom = copyPlainWords(source, start, end, out);
     let isChecked = false;
-    for (let at = start; at < end; at++) {
+    for (let at = plainFrom; at < end; at++) {
       const byte = bytes[at];
       if (PLAIN[byte] === 1) continue;
       if (byte >= 0x80 && !this.options.encode_utf8) {

@@ -141,8 +141,17 @@ export class TimeText {
 
 const two = (value: number): string => (value < 10 ? `0${value}` : `${value}`);
 
+/** The dates of a table repeat, and spelling one costs more than all else in a cell. */
+const RECENT_DATES: { days: number; text: string }[] = Array.from({ length: 4096 });
+
 /** As 2024-01-31; a year outside 0 to 9999 has a sign and six digits. */
 export function dateText(days: number): string {
+  const slot = days & (RECENT_DATES.length - 1);
+  if (RECENT_DATES[slot]?.days !== days) RECENT_DATES[slot] = { days, text: spellDate(days) };
+  return RECENT_DATES[slot].text;
+}
+
+function spellDate(days: number): string {
   const date = new Date(days * DAY_SECONDS * 1000);
   const year = date.getUTCFullYear();
   if (year < 1000 || year > 9999) return date.toISOString().split("T")[0];

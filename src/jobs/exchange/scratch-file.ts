@@ -7,7 +7,7 @@ import { KiB, MiB } from "../../base/limits.js";
 
 export type Pieces = AsyncIterable<Uint8Array> | Iterable<Uint8Array>;
 
-const WRITE_BYTES = 512 * KiB;
+const WRITE_BYTES = MiB;
 const PIECE_BYTES = 256 * KiB;
 /** An upload must not take the last of a disk, which the metadata may be on. */
 const SPACE = { keptFree: 64 * MiB, checkedEvery: 16 * MiB };
@@ -18,6 +18,18 @@ export function piecesOf(file: string, start = 0, end = Number.POSITIVE_INFINITY
   return start < end
     ? createReadStream(file, { start, end: end - 1, highWaterMark: PIECE_BYTES })
     : Readable.from([]);
+}
+
+/** Each is valid until the next is asked for. New buffers for a whole file would keep the collector busy. */
+export async function* borrowedPiecesOf(file: string): AsyncGenerator<Buffer> {
+  const handle = await open(file);
+  const buffer = Buffer.allocUnsafe(WRITE_BYTES);
+  try {
+    for (let read = await handle.read(buffer); read.bytesRead > 0; read = await handle.read(buffer))
+      yield buffer.subarray(0, read.bytesRead);
+  } finally {
+    await handle.close();
+  }
 }
 
 /** Returns the file's size. */

@@ -1,5 +1,5 @@
 // The first step of an import. The file goes to disk, as types follow from all of it, and xlsx and Parquet are read from their ends.
-import { mkdir, rm } from "node:fs/promises";
+import { mkdir, rename, rm } from "node:fs/promises";
 import { join } from "node:path";
 import { createGunzip } from "node:zlib";
 import { failure, systemCode, YtError } from "../../base/errors.js";
@@ -9,8 +9,8 @@ import { checkOptionsFit, type ImportOptions } from "../../formats/file-options.
 import type { TaskContext } from "../threads/task-context.js";
 import { readAt } from "./file-window.js";
 import type { ImportSettings, Spooled } from "./plan.js";
-import { checkExpansion, through, writeScratch } from "./scratch-file.js";
-import { lineAt, makeUtf8, Utf8Check } from "./text-encoding.js";
+import { checkExpansion, piecesOf, through, writeScratch } from "./scratch-file.js";
+import { lineAt, makeUtf8 } from "./text-encoding.js";
 
 const HEAD_BYTES = 4 * KiB;
 const SIGNATURES: [string, FileFormat][] = [
@@ -27,7 +27,7 @@ const REFUSED: [string, string][] = [
   ["%PDF-", "a PDF document"],
 ];
 
-export function folderOf(id: string, { scratchFolder }: TaskContext): string {
+function folderOf(id: string, { scratchFolder }: TaskContext): string {
   return join(scratchFolder, "exchange", id);
 }
 
@@ -35,38 +35,39 @@ export function removeFolder(id: string, context: TaskContext): Promise<void> {
   return rm(folderOf(id, context), { recursive: true, force: true });
 }
 
-/** Ends quietly where gzip data is broken, and tells `onFault`, so that the line can be counted. */
-async function* unpacked(
-  input: AsyncIterable<Uint8Array>,
+/** Returns the file that the upload is to be written to. */
+export async function prepareFolder(id: string, context: TaskContext): Promise<string> {
+  await mkdir(folderOf(id, context), { recursive: true });
+  return join(folderOf(id, context), "upload");
+}
+
+/** Replaces the file by its content, and returns the size of that. */
+async function gunzip(
+  file: string,
+  packedBytes: number,
   limit: number,
-  onFault: (error: Error) => void,
-): AsyncGenerator<Uint8Array> {
-  const rest = input[Symbol.asyncIterator]();
-  let head = Buffer.alloc(0);
-  for (let next = await rest.next(); !next.done; next = await rest.next()) {
-    head = Buffer.concat([head, next.value]);
-    if (head.length >= 2) break;
-  }
-  let packedBytes = head.length;
-  async function* packed(): AsyncGenerator<Uint8Array> {
-    yield head;
-    for await (const piece of { [Symbol.asyncIterator]: () => rest }) {
-      packedBytes += piece.length;
-      yield piece;
-    }
-  }
-  if (head[0] !== 0x1f || head[1] !== 0x8b) return yield* packed();
+  signal: AbortSignal,
+): Promise<number> {
+  let fault: unknown;
   let size = 0;
-  try {
-    for await (const piece of through(packed(), createGunzip({ chunkSize: 128 * KiB }))) {
-      size += piece.length;
-      checkExpansion(packedBytes, size, limit);
-      yield piece;
+  // What comes before a fault is written all the same, to count its lines.
+  async function* unpacked(): AsyncGenerator<Uint8Array> {
+    try {
+      for await (const piece of through(piecesOf(file), createGunzip({ chunkSize: 128 * KiB }))) {
+        size += piece.length;
+        checkExpansion(packedBytes, size, limit);
+        yield piece;
+      }
+    } catch (error) {
+      if (!systemCode(error)?.startsWith("Z_")) throw error;
+      fault = error;
     }
-  } catch (error) {
-    if (!systemCode(error)?.startsWith("Z_")) throw error;
-    onFault(error as Error);
   }
+  await writeScratch(`${file}.unpacked`, unpacked(), signal);
+  await rename(`${file}.unpacked`, file);
+  if (fault === undefined) return size;
+  const line = await lineAt(file, size);
+  throw YtError.from(fault).at(`line ${line}: the gzip data is broken or cut short`, { line });
 }
 
 function textFormat(head: string, { delimiter, file_name }: ImportOptions): FileFormat {
@@ -78,31 +79,14 @@ function textFormat(head: string, { delimiter, file_name }: ImportOptions): File
   return /^\s*\[\s*([{["\]\d-]|null|true|false)/.test(head) ? "json" : "csv";
 }
 
+/** Finds what kind of file an upload is, and unwraps it. */
 export async function spool(
-  { id, settings }: { id: string; settings: ImportSettings },
+  { file, size, settings }: { file: string; size: number; settings: ImportSettings },
   context: TaskContext,
 ): Promise<Spooled> {
   const { options } = settings;
-  const file = join(folderOf(id, context), "upload");
-  await mkdir(folderOf(id, context), { recursive: true });
-  const check = new Utf8Check();
-  let fault: Error | undefined;
-  async function* checked(): AsyncGenerator<Uint8Array> {
-    for await (const piece of unpacked(
-      context.channel,
-      options.expansion_limit,
-      (error) => (fault = error),
-    )) {
-      check.add(piece);
-      yield piece;
-    }
-    check.finish();
-  }
-  const end = await writeScratch(file, checked(), context.signal);
-  if (fault) {
-    const line = await lineAt(file, end);
-    throw YtError.from(fault).at(`line ${line}: the gzip data is broken or cut short`, { line });
-  }
+  const isGzip = (await readAt(file, 0, 2)).toString("hex") === "1f8b";
+  const end = isGzip ? await gunzip(file, size, options.expansion_limit, context.signal) : size;
   if (end === 0) throw failure("the file is empty");
 
   const head = await readAt(file, 0, HEAD_BYTES);
@@ -120,7 +104,7 @@ export async function spool(
 
   const spooled: Spooled = { file, start: 0, end, format: claimed ?? "csv", notes: [] };
   if (!isBinary) {
-    await makeUtf8(spooled, head, check, options.encoding, context.signal);
+    await makeUtf8(spooled, head, options.encoding, context.signal);
     spooled.format =
       options.format ?? textFormat((await readAt(file, spooled.start, HEAD_BYTES)).toString(), options);
   }

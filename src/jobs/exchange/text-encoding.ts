@@ -7,7 +7,7 @@ import { KiB } from "../../base/limits.js";
 import { ambiguity } from "../../formats/file-options.js";
 import { readAt } from "./file-window.js";
 import type { Spooled } from "./plan.js";
-import { piecesOf, writeScratch } from "./scratch-file.js";
+import { borrowedPiecesOf, piecesOf, writeScratch } from "./scratch-file.js";
 
 const MARKS = [
   ["utf-8", "efbbbf"],
@@ -191,7 +191,6 @@ async function guessCodePage(
 export async function makeUtf8(
   spooled: Spooled,
   head: Buffer,
-  check: Utf8Check,
   given: string | undefined,
   signal: AbortSignal,
 ): Promise<void> {
@@ -201,10 +200,17 @@ export async function makeUtf8(
     spooled.notes.push(`The file's byte-order mark says ${marked}, which outranks --encoding`);
   spooled.start = mark.length / 2;
   let encoding = marked ?? named ?? unmarkedUtf16(head);
-  if (encoding === undefined && head.includes(0) && check.faultFrom !== undefined)
-    throw failure("it is not text, nor any other kind of file that can be imported");
   if ((encoding ?? "utf-8") === "utf-8") {
+    const check = new Utf8Check();
+    for await (const piece of borrowedPiecesOf(spooled.file)) {
+      signal.throwIfAborted();
+      check.add(piece);
+      if (check.faultFrom !== undefined) break;
+    }
+    check.finish();
     if (check.faultFrom === undefined) return;
+    if (encoding === undefined && head.includes(0))
+      throw failure("it is not text, nor any other kind of file that can be imported");
     encoding = await guessCodePage(spooled, check, encoding !== undefined);
   }
   await transcode(spooled, encoding as string, signal);

@@ -8,6 +8,7 @@ function lazy<Args, Result>(
 }
 
 export const EXCHANGE_TASKS = {
+  prepareUpload: lazy(async () => (await import("../exchange/spool.js")).prepareFolder),
   spoolUpload: lazy(async () => (await import("../exchange/spool.js")).spool),
   removeUpload: lazy(async () => (await import("../exchange/spool.js")).removeFolder),
   findGrid: lazy(async () => (await import("../exchange/csv-import.js")).findGrid),

@@ -1,6 +1,6 @@
-import { fork } from "node:child_process";
 import { type ErrorData, failure, YtError } from "../../../base/errors.js";
 import { MiB } from "../../../base/limits.js";
+import { forkClean } from "../../process/spawn.js";
 import type { METHODS } from "./process.js";
 
 type Methods = typeof METHODS;
@@ -29,7 +29,7 @@ export async function withEngine<T>(
   use: (engine: Engine) => Promise<T>,
 ): Promise<T> {
   signal.throwIfAborted();
-  const child = fork(new URL("./process.js", import.meta.url), {
+  const child = forkClean(new URL("./process.js", import.meta.url), {
     cwd: folder,
     env: {},
     execArgv: [],
