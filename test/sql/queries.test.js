@@ -43,6 +43,8 @@ describe("SELECT", () => {
     ['SELECT max FROM (SUMMARIZE "//tmp/t")', [{ max: "49" }, { max: "s2" }]],
     ['SELECT a.n FROM "//tmp/t" a ASOF JOIN range(1) r(i) ON a.n <= r.i', [{ n: 0 }]],
     ['SELECT s FROM "//tmp/t" WHERE false', []],
+    ['SELECT l.n FROM range(48, 49) r(i), LATERAL (FROM "//tmp/t" WHERE n >= i LIMIT 1) l', [{ n: 48 }]],
+    ["SELECT '101'::BIT AS b, 12::BIGNUM AS n, {'a': NULL} AS s", [{ b: "101", n: "12", s: { a: null } }]],
   ])("%s", async (text, rows) => expect(await select(server.api, text)).toEqual(rows));
 
   test("a table may be named like a file, by a link or by its id, and may be empty", async () => {
@@ -63,6 +65,7 @@ describe("SELECT", () => {
     ['FROM "//tmp/missing"', '//tmp has no child with key "missing"'],
     ['FROM "//tmp"', "map_node"],
     ['FROM "//tmp/t", "//tmp/T"', "cannot tell //tmp/t from //tmp/T"],
+    ["SELECT $1", "no parameters"],
     ["SELECT 1; SELECT 2", "one statement, and this has 2"],
     ["-- nothing", "one statement, and this has 0"],
     ["SELECT if(i < 300000, i, error('late')) FROM range(400000) t(i) ORDER BY 1", "late"],

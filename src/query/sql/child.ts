@@ -31,12 +31,12 @@ function watchMemory(): void {
   reply({ error: error.toData(), isFatal: true });
 }
 
-/** DuckDB's messages may name the folder, quote the SQL that wraps the user's, and advise settings that are locked. */
+/** DuckDB's messages may name the folder, quote the SQL and the names around the user's, and advise settings that are locked. */
 function errorFor(thrown: unknown): YtError {
   if (thrown instanceof YtError) return thrown;
   const [message] = YtError.from(thrown)
     .message.replaceAll(options.folder, "")
-    .split(/\n\n(?:LINE \d|Possible solutions)/);
+    .split(/\n\n(?:LINE \d|Possible solutions)| when casting from source column /);
   return failure(
     message.startsWith("Out of Memory") ? `${message}; a query has a share of --memory` : message,
   );

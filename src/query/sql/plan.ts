@@ -61,10 +61,10 @@ function collectColumns(
   }
 }
 
-function collectRows(operator: Operator, rowsMax: number, used: number[]): void {
+function collectRows(operator: Operator, rowsMax: number, used: Map<number, number>): void {
   for (const child of operator.children) collectRows(child, rowsUsed(operator, rowsMax), used);
   const table = standInOf(operator);
-  if (table !== undefined) used[table] = Math.max(used[table], rowsMax);
+  if (table !== undefined) used.set(table, Math.max(used.get(table) ?? 0, rowsMax));
 }
 
 /** `rowsMax` is how many rows of the result will be read. */
@@ -78,16 +78,16 @@ export async function planSelect(
   const bound: Serialized & { plans?: Operator[] } = JSON.parse(
     await database.text(`SELECT json_serialize_plan(${quoteText(select)})`),
   );
-  // A few plans have no JSON form, which costs them only the types of their origins.
+  // A few plans have no JSON form, which costs them only their limits and origins.
   if (bound.error && !["serialization", "not implemented"].includes(bound.error_type ?? ""))
     throw errorIn(select, bound);
   const [root] = bound.plans ?? [];
-  const used = tables.map(() => (root ? 0 : Number.POSITIVE_INFINITY));
+  const used = new Map<number, number>();
   if (root) collectRows(root, rowsMax, used);
 
   // The JSON form of an optimized plan often fails, so the columns come from EXPLAIN.
   const read = tables.map(() => new Set<number>());
-  if (used.some((rowCount) => rowCount > 0)) {
+  if (tables.length > 0) {
     const others = await database.text(
       `SELECT string_agg(name) FROM duckdb_optimizers() WHERE name NOT IN (${OPTIMIZERS.map(quoteText)})`,
     );
@@ -98,14 +98,10 @@ export async function planSelect(
     for (const node of explained) collectColumns(node, read);
   }
   await database.run("ROLLBACK; RESET disabled_optimizers");
-  return {
-    needs: read.map((positions, i) => ({ columns: [...positions].sort((a, b) => a - b), rowsMax: used[i] })),
-    origins:
-      (root &&
-        originsOf(
-          root,
-          tables.map(({ columns }) => columns.map(({ type }) => type)),
-        )) ??
-      [],
-  };
+  const needs = read.map((positions, i) => ({
+    columns: [...positions].sort((a, b) => a - b),
+    rowsMax: used.get(i) ?? Number.POSITIVE_INFINITY,
+  }));
+  const types = tables.map(({ columns }) => columns.map(({ type }) => type));
+  return { needs, origins: (root && originsOf(root, types)) ?? [] };
 }

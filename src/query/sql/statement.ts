@@ -107,6 +107,7 @@ function tablesOf(select: string, tree: unknown): string[] {
     const refusal = (message: string): YtError => errorAt(select, node.query_location, message);
     if (REFUSED_FUNCTIONS.includes(foldCase(called)))
       throw refusal(`The function ${called} is not available`);
+    if (type === "VALUE_PARAMETER") throw refusal("A query takes no parameters");
     if (type === "SHOW_REF" && !node.query)
       throw refusal('SHOW is not available; the command "list" shows the tables of a directory');
     if (type === "TABLE_FUNCTION") {
