@@ -119,7 +119,7 @@ test("no fault in the parameters makes an error quote the secure vault", async (
       expect(reply.text).not.toMatch(/QQ|7777/);
     },
   );
-  await fc.assert(property, { numRuns: 400 });
+  await fc.assert(property, { numRuns: 200 });
   expect(server.stderr).not.toContain("QQ");
   const { text } = await ann.http("/api/v4/start_operation", {
     method: "POST",

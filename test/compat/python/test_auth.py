@@ -103,6 +103,8 @@ def test_a_function_runs_in_the_sandbox(site):
         yield {"n": row["n"] + 1, "sees_data": os.path.exists(data)}
 
     client = site.connect(add_user(site, "carol"))
+    # The job must find all other modules in the Python environment of the server.
+    client.config["pickling"]["module_filter"] = lambda module: module.__name__ in (__name__, "conftest")
     client.write_table("//tmp/numbers", [{"n": 1}])
     client.run_map(look, "//tmp/numbers", "//tmp/seen", spec={"max_failed_job_count": 1})
     assert list(client.read_table("//tmp/seen")) == [{"n": 2, "sees_data": False}]
