@@ -1,8 +1,9 @@
 import { once } from "node:events";
-import { rmSync } from "node:fs";
+import { readdirSync, readFileSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { text } from "node:stream/consumers";
 import { setImmediate as tick } from "node:timers/promises";
+import { fileURLToPath } from "node:url";
 import fc from "fast-check";
 import { afterEach, expect, onTestFinished, test, vi } from "vitest";
 import { Attempts } from "../../dist/auth/attempts.js";
@@ -135,4 +136,15 @@ test.runIf(process.platform === "linux")("a child process gets no descriptor of 
   const [listing] = await Promise.all([text(child.stdout), once(child, "exit")]);
   expect(listing).toContain("/dev/null");
   expect(listing).not.toContain(folder);
+});
+
+test("the server starts its processes in one place", () => {
+  const source = fileURLToPath(new URL("../../src", import.meta.url));
+  const starters = readdirSync(source, { recursive: true }).filter(
+    (file) =>
+      /^(?!client|cli).*\.ts$/.test(file) &&
+      /^import (?!type)[^;]*"node:child_process"/m.test(readFileSync(join(source, file), "utf8")),
+  );
+  // The tree runs `ps` only where there is no /proc, as on macOS, whose children inherit nothing.
+  expect(starters.sort()).toEqual(["jobs/process/process-tree.ts", "jobs/process/spawn.ts"]);
 });
