@@ -47,8 +47,8 @@ test("a query runs from the editor, is charted, and comes back from the history"
   await server.api.create("table", "//tmp/продажи", { attributes: { schema } });
   await server.api.writeTable("//tmp/продажи", [
     { city: "<b>Oslo</b>", sold: 2 },
-    { city: "Riga", sold: 5 },
-    { city: "Riga", sold: 1 },
+    { city: "=Riga", sold: 5 },
+    { city: "=Riga", sold: 1 },
   ]);
   const tab = await openTab(server);
   const { page } = tab;
@@ -64,10 +64,10 @@ test("a query runs from the editor, is charted, and comes back from the history"
   await run(totals);
   await tab.rowsAre([
     ["0", "<b>Oslo</b>", "2"],
-    ["1", "Riga", "6"],
+    ["1", "=Riga", "6"],
   ]);
   expect((await tab.download(() => tab.press("CSV"))).content.toString()).toMatch(
-    /^city,total\r?\n<b>Oslo<\/b>,2\r?\nRiga,6/,
+    /^city,total\r?\n<b>Oslo<\/b>,2\r?\n'=Riga,6/,
   );
   await tab.follow("Chart");
   await page.getByRole("img", { name: "total by city" }).hover({ position: { x: 600, y: 100 } });

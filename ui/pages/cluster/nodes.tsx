@@ -96,7 +96,7 @@ const COLUMNS: TableColumn<Yson>[] = [
   },
   { title: "Memory", cell: memoryOf },
   { title: "Last seen", cell: (node) => <Moment at={moment(node, "@last_seen_time")} /> },
-  { title: "Actions", kind: "actions", cell: (node) => <Drain node={node} /> },
+  { title: "Actions", kind: "actions", cell: (node) => !flag(node, "@built_in") && <Drain node={node} /> },
 ];
 
 /** All tablet nodes, or those with these addresses. */

@@ -60,7 +60,7 @@ const COLUMNS: TableColumn<Yson>[] = [
     cell: (job) => <Moment at={moment(job, "start_time")} />,
     sortKey: (job) => bytes(job, "start_time"),
   },
-  { title: "Took", kind: "number", cell: durationText, sortKey: durationOf },
+  { title: "Duration", kind: "number", cell: durationText, sortKey: durationOf },
 ];
 
 export function Jobs({ operation }: { operation: Yson }) {
@@ -125,7 +125,7 @@ export function JobDialog({ operationId, id }: { operationId: string; id: string
                   State: <StateBadge state={text(job, "state")} />,
                   Phase: text(job, "task_name"),
                   Started: <Moment at={moment(job, "start_time")} />,
-                  Took: durationText(job),
+                  Duration: durationText(job),
                   "Aborted because": text(job, "abort_reason"),
                 }}
               />

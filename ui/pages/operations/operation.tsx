@@ -161,7 +161,7 @@ export function Operation({ id }: { id: string }) {
                   </Link>
                 ),
                 Started: <Moment at={moment(operation, "start_time")} />,
-                Took: durationText(operation),
+                Duration: durationText(operation),
               }}
             />
             <Facts facts={{ Input: pathList(inputsOf(operation)), Output: pathList(outputsOf(operation)) }} />

@@ -57,7 +57,7 @@ const COLUMNS: TableColumn<Yson>[] = [
   { title: "User", cell: (operation) => text(operation, "authenticated_user") },
   { title: "Pool", cell: (operation) => poolOf(operation).pool },
   { title: "Started", cell: (operation) => <Moment at={moment(operation, "start_time")} /> },
-  { title: "Took", kind: "number", cell: durationText },
+  { title: "Duration", kind: "number", cell: durationText },
 ];
 
 function OperationList() {

@@ -27,7 +27,7 @@ function CellContent({ cell }: { cell: Cell }) {
       ) : (
         cellText(cell).slice(0, CELL_LENGTH_SHOWN_MAX)
       )}
-      {isCut && <span className="cut">…</span>}
+      {isCut && <span className="cut">{value === "" ? "(long; double-click to open)" : "…"}</span>}
     </>
   );
 }

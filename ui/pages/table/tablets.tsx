@@ -44,8 +44,15 @@ const COLUMNS: TableColumn<Yson>[] = [
     kind: "number",
     cell: (tablet) => formatBytes(count(tablet, "statistics", "compressed_data_size")),
   },
-  { title: "Cell", cell: (tablet) => <code>{text(tablet, "cell_id")}</code> },
-  { title: "Node", cell: (tablet) => text(tablet, "cell_leader_address") },
+  {
+    title: "Node and cell",
+    cell: (tablet) => (
+      <>
+        {text(tablet, "cell_leader_address")}
+        <small>{text(tablet, "cell_id")}</small>
+      </>
+    ),
+  },
 ];
 
 export function Tablets({ node }: { node: CypressNode }) {
