@@ -15,7 +15,7 @@ const { outputFiles } = await build({
   loader: { ".svg": "copy" },
   inject: ["ui/lib/buffer.ts"],
   define: { "process.env.NODE_ENV": '"production"' },
-  target: ["chrome123", "firefox120", "safari17.5"],
+  target: ["chrome123", "firefox121", "safari17.5"],
   format: "esm",
   bundle: true,
   minify: true,
