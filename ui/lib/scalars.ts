@@ -51,7 +51,7 @@ export function formatUuid(uuid: ByteString): string {
 }
 
 /** A `type_v3` without the `optional` and `tagged` around it. */
-export function coreType(type: Value): Value {
+function coreType(type: Value): Value {
   return ["optional", "tagged"].includes(bytes(type, "type_name")) ? coreType(at(type, "item")) : type;
 }
 
