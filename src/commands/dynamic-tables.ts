@@ -11,8 +11,8 @@ import { READABLE, WRITABLE } from "../bundles/tables/open-table.js";
 import type { Atomicity } from "../bundles/tables/transactions.js";
 import { checkPrerequisites } from "../cypress/prerequisites.js";
 import { timestamp } from "../cypress/table-access.js";
-import { MISSING_ROW_SPELLINGS } from "../jobs/dynamic/reply-encoder.js";
-import type { RequestOptions } from "../jobs/dynamic/request-decoder.js";
+import type { RequestOptions } from "../jobs/dynamic/requests.js";
+import { MISSING_ROW_SPELLINGS } from "../jobs/dynamic/requests.js";
 import { keyColumnsOf } from "../schema/table-schema.js";
 import { TabletCode } from "../tablets/protocol.js";
 import { pathWith } from "../ypath/rich-path.js";
@@ -31,7 +31,6 @@ import {
   withDefault,
 } from "../yson/shape.js";
 import { type Command, type Context, defineCommand, type Transfer } from "./command.js";
-import { decodeRequest, sendAnswers } from "./tablet-rows.js";
 import { openTable, tabletStateCommands } from "./tablet-states.js";
 
 /** The parameters that say at what moment rows are read. */
@@ -54,6 +53,14 @@ const writeParams = {
   table_writer: hint,
 };
 
+let transcoding: Promise<typeof import("./tablet-rows.js")> | undefined;
+
+/** Loaded on first use, to keep the start quick. */
+function loadTranscoding(): NonNullable<typeof transcoding> {
+  transcoding ??= import("./tablet-rows.js");
+  return transcoding;
+}
+
 /** Spreads the rows of ordered tables that name no tablet. */
 let writeCount = 0;
 
@@ -69,6 +76,7 @@ async function write(
   const id = transaction_id === NULL_GUID ? undefined : transaction_id;
   if (id !== undefined) dynamicTables.transactions.ping(user, id);
   const anyTablet = table.anyTablet(WRITABLE, writeCount++);
+  const { decodeRequest } = await loadTranscoding();
   const { parts } = await decodeRequest(context, transfer, table, {
     ...options,
     path: table.path,
@@ -214,6 +222,7 @@ export const dynamicTableCommands: Command[] = [
         );
       }
       table.anyTablet(READABLE);
+      const { decodeRequest, sendAnswers } = await loadTranscoding();
       const keys = await decodeRequest(context, transfer, table, { path, action: "keys" });
       const shown = {
         path,

@@ -6,7 +6,8 @@ import type { OpenTable } from "../bundles/dynamic-tables.js";
 import type { DynamicState } from "../cypress/dynamic/state.js";
 import type { TableInfo } from "../formats/format.js";
 import { ReplyEncoder } from "../jobs/dynamic/reply-encoder.js";
-import { type DecodedRequest, RequestDecoder, type RequestOptions } from "../jobs/dynamic/request-decoder.js";
+import { RequestDecoder } from "../jobs/dynamic/request-decoder.js";
+import type { DecodedRequest, RequestOptions } from "../jobs/dynamic/requests.js";
 import type { Context, Transfer } from "./command.js";
 
 const INLINE_BYTES_MAX = 64 * KiB;

@@ -7,7 +7,6 @@ import { timestampYson } from "../bundles/tables/attributes.js";
 import { tabletId, trimmed } from "../bundles/tables/live-tablet.js";
 import { attempt } from "../bundles/tables/mounting.js";
 import { READABLE, WRITABLE } from "../bundles/tables/open-table.js";
-import { pivotRequestOf, reshard } from "../bundles/tables/resharding.js";
 import type { Permission } from "../cypress/access/acl.js";
 import { ROOT_USER } from "../cypress/access/subjects.js";
 import { pivotKeys, tabletCount } from "../cypress/dynamic/sharding.js";
@@ -128,6 +127,7 @@ export const tabletStateCommands: Command[] = [
     async run(params, context, transfer) {
       const { master, workers, user } = context;
       const first = openTable(context, params.path, "mount");
+      const { pivotRequestOf, reshard } = await import("../bundles/tables/resharding.js");
       const request = attempt("reshard", first, () => pivotRequestOf(master, first, params));
       const picked =
         request &&

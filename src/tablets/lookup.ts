@@ -7,7 +7,7 @@ import { failure } from "../base/errors.js";
 import { KiB, MiB } from "../base/limits.js";
 import type { BlockIndex } from "../chunks/versioned/block-loader.js";
 import { blockHashOf } from "../chunks/versioned/searches.js";
-import { MISSING_ROW } from "../jobs/dynamic/reply-encoder.js";
+import { MISSING_ROW } from "../jobs/dynamic/requests.js";
 import { compareKeys } from "../rows/keys.js";
 import { ROW_HEADER_BYTES, rowEnd } from "../rows/layout.js";
 import { kindAt, VersionFolder, VersionKind } from "../rows/versions.js";

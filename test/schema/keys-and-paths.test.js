@@ -81,7 +81,7 @@ test.each([
   ['<ranges=[{lower_limit={key_bound=[">"; [<type=max>#]]}}]>//t', "no sentinels"],
   ["<ranges=[{exact={row_index=1; key=[1]}}]>//t", "takes one of"],
   ["<ranges=[{exact={row_index=1}; upper_limit={}}]>//t", "excludes"],
-  ["<lower_limit={tablet_index=0}>//t", "does not support"],
+  ["<lower_limit={tablet_index=first}>//t", "expected an integer"],
 ])("%s is refused", (path, message) => {
   expect(() => pathWith(tableRangeAttributes).read(path)).toThrow(message);
 });

@@ -7,7 +7,7 @@ import { Code, YtError } from "../../base/errors.js";
 import { GiB } from "../../base/limits.js";
 import { CHUNK_COUNT, DISK_SPACE, diskSpaceIn } from "../../cypress/accounts/resources.js";
 import { chargeOf } from "../../cypress/storage-attributes.js";
-import { COMMIT_COLUMNS, type TabletRows } from "../../jobs/dynamic/request-decoder.js";
+import { COMMIT_COLUMNS, type TabletRows } from "../../jobs/dynamic/requests.js";
 import {
   findValue,
   PAYLOAD_OFFSET,

@@ -106,6 +106,7 @@ export class Keeper implements Surroundings {
   async flush(tablets: readonly LiveTablet[], tick: Tick, signal: AbortSignal): Promise<void> {
     for (const tablet of tablets)
       this.wantedFlushes.set(tablet, Math.max(tick, this.wantedFlushes.get(tablet) ?? 0));
+    const startTime = Date.now();
     this.tendAll(tablets);
     for (const tablet of tablets) {
       const isDone = (): boolean => tablet.isGone || tablet.backlog.oldestTick > tick;
@@ -118,7 +119,7 @@ export class Keeper implements Surroundings {
         );
         const fault = tablet.faults.get("flush");
         if (isDone()) break;
-        if (fault) throw fault.error;
+        if (fault && fault.time >= startTime) throw fault.error;
         signal.throwIfAborted();
         await new Promise<void>((resolve) => this.waiters.add(resolve));
       }

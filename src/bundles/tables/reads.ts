@@ -3,8 +3,8 @@ import { bytesOf } from "../../base/bytes.js";
 import { Code, YtError } from "../../base/errors.js";
 import { notRetained } from "../../chunks/versioned/selection.js";
 import { rowKey } from "../../chunks/versioned/tablet-chunk.js";
-import { answerEnd } from "../../jobs/dynamic/reply-encoder.js";
-import type { DecodedRequest } from "../../jobs/dynamic/request-decoder.js";
+import type { DecodedRequest } from "../../jobs/dynamic/requests.js";
+import { answerEnd } from "../../jobs/dynamic/requests.js";
 import { AFTER, clipSpans, type KeySpan } from "../../rows/key-spans.js";
 import { skipRows } from "../../rows/layout.js";
 import { LATEST, type Tick } from "../../rows/ticks.js";
@@ -15,7 +15,7 @@ import type { LiveTablet } from "./live-tablet.js";
 import { type OpenTable, READABLE } from "./open-table.js";
 
 /** The answers for this many keys are in memory at once. */
-export const LOOKUP_WINDOW_KEYS = 1024;
+const LOOKUP_WINDOW_KEYS = 1024;
 /** How often a read is sent again because the tablet has left the node that it was sent to. */
 const RESENDS_MAX = 5;
 

@@ -4,11 +4,7 @@ import { Code, failure, YtError } from "../../base/errors.js";
 import { type Guid, guidParts, objectGuid } from "../../base/guid.js";
 import { accessDenied } from "../../cypress/access/access.js";
 import { noSuchTransaction } from "../../cypress/transactions.js";
-import {
-  TRANSACTION_BYTES_MAX,
-  TRANSACTION_ROWS_MAX,
-  tooManyRows,
-} from "../../jobs/dynamic/request-decoder.js";
+import { TRANSACTION_BYTES_MAX, TRANSACTION_ROWS_MAX, tooManyRows } from "../../jobs/dynamic/requests.js";
 import { LATEST, type Tick, timestampOfTick } from "../../rows/ticks.js";
 import { TabletCode } from "../../tablets/protocol.js";
 import { type Change, commitChanges, obstacleTo } from "./commits.js";

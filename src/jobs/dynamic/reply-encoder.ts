@@ -5,15 +5,7 @@ import type { Format } from "../../formats/registry.js";
 import type { RowEncoder } from "../../formats/row-encoder.js";
 import { ROW_HEADER_BYTES, rowEnd } from "../../rows/layout.js";
 import { NameTable } from "../../rows/name-table.js";
-
-/** Stands in the reply to a lookup for a row that is not there: a size that no row has. */
-export const MISSING_ROW = 0;
-
-/** How the formats that can spell a row that is not there do. */
-export const MISSING_ROW_SPELLINGS = new Map([
-  ["yson", "#;\n"],
-  ["json", "null\n"],
-]);
+import { MISSING_ROW, MISSING_ROW_SPELLINGS } from "./requests.js";
 
 const NO_CONTROL = {
   enable_table_index: false,
@@ -21,11 +13,6 @@ const NO_CONTROL = {
   enable_row_index: false,
   enable_key_switch: false,
 };
-
-/** Where a row, or the mark of a missing one, ends. */
-export function answerEnd(view: DataView, row: number): number {
-  return Math.max(rowEnd(view, row), row + ROW_HEADER_BYTES);
-}
 
 /** Turns what tablets answer to a lookup into wire bytes. The ids in the rows are positions in the table's schema. */
 export class ReplyEncoder {

@@ -1,8 +1,8 @@
 // From the body of insert_rows, delete_rows, lock_rows or lookup_rows to what each tablet is to get.
 import { ByteSink } from "../../base/byte-sink.js";
-import type { ByteString, Bytes } from "../../base/bytes.js";
+import type { Bytes } from "../../base/bytes.js";
 import { Code, failure, YtError } from "../../base/errors.js";
-import { KEY_BYTES_DEFAULT, KiB, MiB, ROW_BYTES_DEFAULT } from "../../base/limits.js";
+import { KEY_BYTES_DEFAULT, KiB, ROW_BYTES_DEFAULT } from "../../base/limits.js";
 import type { Format } from "../../formats/registry.js";
 import type { RowDecoder } from "../../formats/row-decoder.js";
 import { Conformer, type ConformOptions } from "../../rows/conformer.js";
@@ -22,57 +22,21 @@ import { rowError } from "../../rows/row-error.js";
 import { violation } from "../../rows/scalar-checks.js";
 import { beginRow, copyValue, DELTA, endVersion, VersionKind, writeCount } from "../../rows/versions.js";
 import { isSorted, keyedSchema } from "../../schema/dynamic-schema.js";
-import { type Column, keyColumnsOf, type TableSchema } from "../../schema/table-schema.js";
+import { type Column, keyColumnsOf } from "../../schema/table-schema.js";
+import {
+  COMMIT_COLUMNS,
+  type DecodedRequest,
+  type RequestOptions,
+  type RequestShape,
+  type TabletRows,
+  TRANSACTION_BYTES_MAX,
+  TRANSACTION_ROWS_MAX,
+  tooManyRows,
+} from "./requests.js";
 
-export const TRANSACTION_ROWS_MAX = 100_000;
-export const TRANSACTION_BYTES_MAX = 128 * MiB;
-export const TOO_MANY_ROWS = 1717;
 const LOOKUP_KEYS_MAX = 1_000_000;
 /** A row of a byte or two can stand for a null in every column; this bounds the rows of one step. */
 const STEP_BYTES = 32 * KiB;
-
-/** Columns of an ordered table that get their values at the commit, by their types. */
-export const COMMIT_COLUMNS = new Map<string, number>([
-  ["$timestamp", ValueType.Uint64],
-  ["$cumulative_data_weight", ValueType.Int64],
-]);
-
-/** What a decoder depends on. */
-export interface RequestShape {
-  schema: TableSchema;
-  /** Where each tablet starts, as key bytes. */
-  starts: ByteString[];
-  /** Whether rows have nothing but their keys. */
-  isOfKeys: boolean;
-}
-
-export interface RequestOptions {
-  path: ByteString;
-  /** `keys` gives rows as they are. The others give versions, whose ticks are still to be set. */
-  action: "keys" | "delete" | "overwrite" | "update";
-  aggregates?: boolean;
-  allowsMissingKeys?: boolean;
-  /** For the rows of an ordered table that name no tablet. */
-  anyTablet?: number;
-}
-
-export interface TabletRows {
-  tabletIndex: number;
-  bytes: Uint8Array;
-  rowCount: number;
-  keyBytes: number;
-}
-
-export interface DecodedRequest {
-  parts: TabletRows[];
-  /** For each row, the position of its part; missing if there is at most one. */
-  order?: Uint16Array;
-}
-
-export function tooManyRows(): YtError {
-  const limits = `${TRANSACTION_ROWS_MAX} rows and ${TRANSACTION_BYTES_MAX} bytes`;
-  return new YtError(TOO_MANY_ROWS, `a tablet transaction may change at most ${limits}`);
-}
 
 /** Takes one request after another: `begin`, `push` and `finish`. After an error it is of no more use. */
 export class RequestDecoder {

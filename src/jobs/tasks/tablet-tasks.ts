@@ -6,7 +6,7 @@ import type { TableInfo } from "../../formats/format.js";
 import { Format } from "../../formats/registry.js";
 import type { Yson } from "../../yson/node.js";
 import type { PivotRequest } from "../dynamic/pivots.js";
-import type { DecodedRequest, RequestOptions, RequestShape } from "../dynamic/request-decoder.js";
+import type { DecodedRequest, RequestOptions, RequestShape } from "../dynamic/requests.js";
 import { pumpInput } from "../input.js";
 import { openOutput } from "../outputs.js";
 import type { TaskContext } from "../threads/task-context.js";

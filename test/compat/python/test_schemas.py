@@ -220,7 +220,7 @@ def test_an_empty_weak_table_takes_a_schema(client, home):
     assert client.get(f"{path}/@schema_mode") == "weak"
     client.alter_table(path, schema=[column("a", "int8", "ascending", required=True)])
     assert (client.get(f"{path}/@schema_mode"), client.get(f"{path}/@sorted_by")) == ("strong", ["a"])
-    with refused(text='"dynamic"'):
+    with refused(text="unique_keys"):
         client.alter_table(path, dynamic=True)
 
 
