@@ -120,7 +120,13 @@ export class Relay {
       if (!request.complete) outgoing.flushHeaders();
       request.pipe(outgoing);
     });
-    const abandon = (): void => void ((response.writableFinished && request.complete) || outgoing.destroy());
+    const abandon = (): void => {
+      if (response.writableFinished && outgoing.writableEnded) return;
+      outgoing.destroy();
+      // After an early refusal, the client's next request is behind the rest of this body.
+      request.unpipe(outgoing);
+      request.resume();
+    };
     response.once("close", abandon);
     try {
       const [reply] = await once(outgoing, "response");

@@ -13,8 +13,7 @@ export class PostgresAddress {
   constructor(text: unknown) {
     const url = typeof text === "string" && URL.canParse(text) ? new URL(text) : undefined;
     // With a bare / ? or # in it, a part of the password would be taken for the host or the database.
-    const isCut =
-      url && (url.hash !== "" || /@/.test(url.pathname) || (!url.username && /@/.test(url.search)));
+    const isCut = url && `${url.pathname}${url.search}${url.hash}`.includes("@");
     if (!url || isCut || !/^postgres(ql)?:$/.test(url.protocol) || !url.hostname)
       throw failure(
         "expected postgres://user:password@host:port/database, with special characters percent-encoded",
