@@ -32,7 +32,7 @@ export default async function run({ folder, threads, rounds }) {
   try {
     await server.start();
     for (const [table, file] of Object.entries(files))
-      await duckDb((query) => loadTpchTable(server.api, query, file, { [`//tmp/${table}`]: "scan" }));
+      await duckDb((query) => loadTpchTable(server.api, query, file, `//tmp/${table}`, "scan"));
     for (const number of [1, 3, 6]) {
       const [ours, theirs] = [(table) => `"//tmp/${table}"`, (table) => `'${files[table]}'`].map(
         (name) => tpchQueries(name)[number - 1],

@@ -11,19 +11,17 @@ const TYPES = {
 
 export const TEXT_VALUES = rich("json", { decimal_mode: "text", time_mode: "text" });
 
-/** Writes a Parquet file of TPC-H to tables with the same types. `layouts` maps their paths to `optimize_for`. */
-export async function loadTpchTable(api, query, file, layouts) {
+/** Writes a Parquet file of TPC-H to a new table with the same types. */
+export async function loadTpchTable(api, query, file, path, optimize_for) {
   const lines = `${file}.jsonl`;
   const columns = await query(`DESCRIBE FROM '${file}'`);
   const list = columns.map(([name, type]) =>
     type.startsWith("DECIMAL") ? `${name}::VARCHAR AS ${name}` : name,
   );
   await query(`COPY (SELECT ${list} FROM '${file}') TO '${lines}' (FORMAT json)`);
-  for (const [path, optimize_for] of Object.entries(layouts)) {
-    await createTable(api, path, Object.fromEntries(columns.map(([name, type]) => [name, TYPES[type]])), {
-      optimize_for,
-    });
-    await api.raw("write_table", { path, input_format: TEXT_VALUES }, createReadStream(lines));
-  }
+  await createTable(api, path, Object.fromEntries(columns.map(([name, type]) => [name, TYPES[type]])), {
+    optimize_for,
+  });
+  await api.raw("write_table", { path, input_format: TEXT_VALUES }, createReadStream(lines));
   rmSync(lines);
 }

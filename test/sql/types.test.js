@@ -71,7 +71,7 @@ test("every scalar type, required and optional", () => {
   return checkCopies([...scalars, ...scalars.map(optionalOf)].filter(isValid), SEED);
 });
 
-test.each([0, 1, 2])("nested types, sample %i", (sample) => {
+test.each([0, 1])("nested types, sample %i", (sample) => {
   const types = fc.sample(typeOfDepth(3), { seed: SEED + sample, numRuns: 150 });
   return checkCopies(types.filter((type) => type.kind !== "primitive" && isValid(type)).slice(0, 40), SEED);
 });

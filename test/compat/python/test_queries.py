@@ -24,6 +24,8 @@ def test_run_query_reads_and_writes_tables(tracker, home):
     assert [column["name"] for column in result.get_meta()["schema"]] == ["word", "n"]
     assert tracker.run_query("duckdb", f'CREATE TABLE "{home}/out" AS {text}').get_results() == []
     assert list(tracker.read_table(f"{home}/out", format="json")) == expected
+    (total,) = tracker.run_query("duckdb", f'SELECT sum(n) AS n FROM "{home}/out"').get_results()
+    assert list(total.read_rows(format="json")) == [{"n": 6}]
 
     tracker.alter_query(query.id, annotations={"title": f"{home} again"})
     listed = tracker.list_queries(filter=f"{home} again", engine="duckdb", attributes=["id", "query"])

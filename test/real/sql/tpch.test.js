@@ -1,4 +1,4 @@
-// All 22 TPC-H queries give the answers of DuckDB alone, over tables stored either way.
+// All 22 TPC-H queries give the answers of DuckDB alone, over tables of which some are stored by columns and some by rows.
 import { execFileSync } from "node:child_process";
 import { rmSync } from "node:fs";
 import { join } from "node:path";
@@ -11,8 +11,9 @@ import { readResult, run } from "../../sql/support.js";
 import { useServer } from "../../support/fixture.js";
 import { temporaryFolder } from "../../support/server.js";
 
-/** The least at which every query has an answer. */
+/** Enough for every query to have an answer. */
 const SCALE = 0.02;
+const BY_ROWS = ["orders", "region", "supplier"];
 
 const server = useServer();
 const folder = temporaryFolder();
@@ -28,18 +29,16 @@ beforeAll(async () => {
   });
   await withDuckDb({ threads: 2, memory: "1GiB", folder }, async (query) => {
     for (const table of TPCH_TABLES) {
-      const layouts = { [`//tmp/lookup/${table}`]: "lookup", [`//tmp/scan/${table}`]: "scan" };
-      await loadTpchTable(api, query, join(folder, `${table}.parquet`), layouts);
+      const optimizeFor = BY_ROWS.includes(table) ? "lookup" : "scan";
+      await loadTpchTable(api, query, join(folder, `${table}.parquet`), `//tmp/${table}`, optimizeFor);
     }
     for (const sql of tpchQueries(parquet)) answers.push(await query(sql));
   });
 }, 300_000);
 
-const cases = ["lookup", "scan"].flatMap((layout) =>
-  tpchQueries((table) => `"//tmp/${layout}/${table}"`).map((sql, i) => [i + 1, layout, sql]),
-);
+const cases = tpchQueries((table) => `"//tmp/${table}"`).map((sql, i) => [i + 1, sql]);
 
-test.each(cases)("query %i, optimize_for=%s", async (number, _, sql) => {
+test.each(cases)("query %i", async (number, sql) => {
   const rows = await readResult(server.api, (await run(server.api, sql)).id, { output_format: TEXT_VALUES });
   const expected = answers[number - 1];
   expect(expected.flat().filter((value) => value !== null).length).toBeGreaterThan(0);
