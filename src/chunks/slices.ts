@@ -15,6 +15,7 @@ export interface TableSource {
   renames?: Map<ByteString, ByteString>;
   /** The columns to keep, by their new names; all if missing. */
   columns?: ByteString[];
+  isOrderedDynamic?: true;
   /** Of a dynamic table that is an input by itself: what to read, in place of slices. */
   tablets?: TabletRead[];
 }

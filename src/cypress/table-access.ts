@@ -150,6 +150,7 @@ export function viewTable(
       schema: visibleSchema(schema, rich),
       renames: rich.rename_columns,
       columns: rich.columns,
+      ...(dynamic && keyColumnsOf(schema).length === 0 && { isOrderedDynamic: true }),
     },
     schemaMode: dataOf(table).schemaMode as SchemaMode,
   };

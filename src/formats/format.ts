@@ -5,7 +5,7 @@ import type { NameTable } from "../rows/name-table.js";
 import type { RowBuilder } from "../rows/row-builder.js";
 import type { TableSchema } from "../schema/table-schema.js";
 import type { Yson } from "../yson/node.js";
-import { type Fields, flag, hint, type Shape, section, type ValuesOf } from "../yson/shape.js";
+import { type Fields, flag, type Shape, section, type ValuesOf } from "../yson/shape.js";
 import type { RowDecoder } from "./row-decoder.js";
 import type { RowEncoder } from "./row-encoder.js";
 import type { Conversions } from "./values/conversions.js";
@@ -23,6 +23,7 @@ export interface TableInfo {
   schema: TableSchema;
   /** The columns that its path selects, if not all. */
   columns?: readonly ByteString[];
+  isOrderedDynamic?: true;
 }
 
 export interface DecodeTarget extends TableInfo {
@@ -44,6 +45,8 @@ export interface ControlAttributes {
   enable_row_index: boolean;
   enable_key_switch: boolean;
   enable_end_of_stream?: boolean;
+  /** It means nothing for most tables, and is refused for ordered dynamic ones. */
+  enable_tablet_index?: boolean;
 }
 
 export const controlAttributes: Shape<ControlAttributes> = section({
@@ -52,8 +55,7 @@ export const controlAttributes: Shape<ControlAttributes> = section({
   enable_row_index: flag,
   enable_key_switch: flag,
   enable_end_of_stream: flag,
-  // Static tables have no tablets.
-  enable_tablet_index: hint,
+  enable_tablet_index: flag,
 });
 
 export interface EncodeContext {

@@ -1,5 +1,5 @@
 import { ByteSink } from "../base/byte-sink.js";
-import { quote } from "../base/bytes.js";
+import { quote, toText } from "../base/bytes.js";
 import { failure } from "../base/errors.js";
 import { attributesOf, type Yson } from "../yson/node.js";
 import { readFields, type Shape, string } from "../yson/shape.js";
@@ -65,6 +65,12 @@ export class Format {
   }
 
   createEncoder(context: EncodeContext): RowEncoder {
+    const ordered =
+      context.control.enable_tablet_index && context.tables.find((table) => table.isOrderedDynamic);
+    if (ordered)
+      throw failure(
+        `tsaurus does not support "enable_tablet_index"; read ${toText(ordered.path)} with a range for each tablet and "enable_range_index"`,
+      );
     return (this.definition.createEncoder ?? this.cannot("be written from rows"))(this.options, context);
   }
 

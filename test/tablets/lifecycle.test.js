@@ -353,6 +353,7 @@ describe("an ordered table", () => {
       [() => table.insert(into(2, 0)), /row 0, column "\$tablet_index": there is no tablet 2/],
       [() => table.insert([{ $$row_index: 0 }]), /must not be given/],
       [() => table.lookup([]), /is not sorted/],
+      [() => table.read({}, { control_attributes: { enable_tablet_index: true } }), /does not support/],
     ]) {
       expect(await messageOf(attempt())).toMatch(message);
     }
