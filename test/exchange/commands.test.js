@@ -32,6 +32,7 @@ test("a broken file names its place, and leaves the table and the disk as they w
     [gzipSync(Buffer.alloc(40e6, "a\n")), /unpacks to over 200 times its size.*--expansion-limit/],
     ['{"a":1}\n{"a":2}\n{"a":', /line 3: Malformed JSON/],
     ['[{"a":1},\n{"a":2}', /line 2: Malformed JSON/],
+    ['{"a":01}', /line 1: Malformed JSON/],
     ['{"a":1}\n{"a":1,"a":2}\n', /line 2, column "a": the column appears twice/],
     [await cut("parquet"), /row groups.*cut short/],
     [await cut("xlsx"), /cut short/],
@@ -190,6 +191,17 @@ test.each(FORMATS)("%s takes a table without a schema, and a dynamic one", async
   ]);
   expect(await files.refusal("key\n1\n", {}, dynamic.path)).toMatch(/dynamic/);
 });
+
+test.each(["csv", "xlsx", "parquet", "arrow"])(
+  "%s keeps the columns of a table without rows",
+  async (format) => {
+    const { path } = await files.load("a,b\n");
+    expect(await files.table(await files.exported(path, format))).toMatchObject({
+      types: "a:utf8 b:utf8",
+      rows: [],
+    });
+  },
+);
 
 test("the command line", async () => {
   const folder = join(files.server.data, "local");

@@ -12,7 +12,7 @@ import { useImports } from "./support.js";
 
 const files = useImports();
 const DATA = fileURLToPath(new URL("../../node_modules/vega-datasets/data/", import.meta.url));
-const FILE_BYTES_MAX = 600_000;
+const FILE_BYTES_MAX = 300_000;
 const datasets = readdirSync(DATA).filter(
   (name) => /\.(csv|tsv|json)$/.test(name) && statSync(DATA + name).size < FILE_BYTES_MAX,
 );

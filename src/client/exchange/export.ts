@@ -4,7 +4,8 @@ import { basename, dirname, join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { failure, systemCode, YtError } from "../../base/errors.js";
 import { FILE_FORMATS, type FileFormat, formatByName } from "../../formats/file-names.js";
-import type { CallOptions, Context } from "../context.js";
+import { type CallOptions, Context } from "../context.js";
+import { Driver } from "../http/driver.js";
 import { ByteReader, download } from "../io/files.js";
 import { resolveKeys } from "../io/key-ranges.js";
 import type { PathLike } from "../ypath.js";
@@ -25,6 +26,9 @@ export interface ExportOptions extends CallOptions {
   onProgress?(progress: { receivedBytes: number }): void;
 }
 
+/** The server may read a whole table before it can send anything: for Parquet, or to find the columns. */
+const FIRST_BYTE_MS = 3_600_000;
+
 /** The bytes of a file, as they arrive. CSV unless told. */
 export function exportBytes(
   context: Context,
@@ -35,16 +39,26 @@ export function exportBytes(
   return new ByteReader(async function* () {
     const parameters = { ...options, format, path: await resolveKeys(context, path, signal) };
     let receivedBytes = 0;
-    for await (const piece of download(
-      context,
-      `export_table ${path.path}`,
-      "export_table",
-      parameters,
-      signal,
-    )) {
-      receivedBytes += piece.length;
-      onProgress?.({ receivedBytes });
-      yield piece;
+    const { config } = context;
+    if (context.driver.isClosed) throw failure("The client is closed");
+    const driver = new Driver({
+      ...config,
+      socketTimeoutMs: Math.max(config.socketTimeoutMs, FIRST_BYTE_MS),
+    });
+    try {
+      for await (const piece of download(
+        new Context(driver, context.transactionId),
+        `export_table ${path.path}`,
+        "export_table",
+        parameters,
+        signal,
+      )) {
+        receivedBytes += piece.length;
+        onProgress?.({ receivedBytes });
+        yield piece;
+      }
+    } finally {
+      driver.close();
     }
   });
 }

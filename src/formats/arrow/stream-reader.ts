@@ -34,8 +34,17 @@ export interface Batch {
 
 export type Decompressor = (packed: Buffer, size: number) => Uint8Array;
 
-const lz4: Decompressor = (packed) =>
-  (createRequire(import.meta.url)("lz4-napi") as typeof import("lz4-napi")).decompressFrameSync(packed);
+/** The library has no bound on its output, so the frame's blocks are counted first. */
+const lz4: Decompressor = (frame, size) => {
+  const flags = frame.readUInt8(4);
+  const blockBytes = 2 ** (8 + 2 * ((frame.readUInt8(5) >> 4) & 7));
+  const [sizeBytes, dictionaryBytes, checksumBytes] = [flags & 8, (flags & 1) * 4, (flags & 16) / 4];
+  let most = 0;
+  for (let at = 7 + sizeBytes + dictionaryBytes; frame.readUInt32LE(at) !== 0; most += blockBytes)
+    at += 4 + (frame.readUInt32LE(at) & 0x7fffffff) + checksumBytes;
+  if (most > 2 * size + blockBytes) throw failure("an LZ4 buffer is larger than it says");
+  return (createRequire(import.meta.url)("lz4-napi") as typeof import("lz4-napi")).decompressFrameSync(frame);
+};
 
 /** How many buffers an array has after its validity bitmap. */
 function bufferCount({ kind }: Field, nextVariadic: () => number): number {

@@ -1,7 +1,6 @@
 // JSON tells strings from numbers itself, so its columns need little guessing.
 import { type ByteString, quote } from "../../base/bytes.js";
-import { failure } from "../../base/errors.js";
-import { COLUMNS_MAX } from "../../base/limits.js";
+import { NameTable } from "../../rows/name-table.js";
 import { type LogicalType, primitive } from "../../schema/types.js";
 import { JsonKind, type MemberSink } from "../json/records.js";
 import type { Cell } from "../text/cell.js";
@@ -31,21 +30,24 @@ const NON_FINITE_FORM = 0;
 const ANY_TYPE = primitive("any");
 
 export class JsonProfiler implements MemberSink {
-  readonly profiles = new Map<ByteString, JsonProfile>();
+  readonly keys = new NameTable();
+  /** By the id of a key. */
+  readonly profiles: JsonProfile[] = [];
   private current!: JsonProfile;
   private readonly number = new NumberText();
   private readonly time = new TimeText();
 
-  name(key: Cell): void {
-    const name = key.text();
-    let profile = this.profiles.get(name);
-    if (!profile) {
-      if (this.profiles.size === COLUMNS_MAX)
-        throw failure(`there are over ${COLUMNS_MAX} columns, the limit`);
-      profile = { kinds: 0, numbers: noFacts(), form: undefined, timeTraits: 0, leastDay: 0, mostDay: 0 };
-      this.profiles.set(name, profile);
-    }
-    this.current = profile;
+  name({ source, start, end }: Cell): void {
+    const id = this.keys.idOfBytes(source.bytes, start, end);
+    this.profiles[id] ??= {
+      kinds: 0,
+      numbers: noFacts(),
+      form: undefined,
+      timeTraits: 0,
+      leastDay: 0,
+      mostDay: 0,
+    };
+    this.current = this.profiles[id];
   }
 
   value(kind: JsonKind, cell: Cell): void {

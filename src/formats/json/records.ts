@@ -3,6 +3,7 @@ import { END_OF_INPUT } from "../../base/scanner.js";
 import { DISCARD } from "../../yson/consumer.js";
 import { Char } from "../../yson/syntax.js";
 import { Cell } from "../text/cell.js";
+import { POINT } from "../text/numbers.js";
 import { TEXT_JSON } from "../text/text-modes.js";
 import { JsonReader, LITERAL, NUMBER } from "./reader.js";
 
@@ -20,6 +21,17 @@ const Place = { Start: 0, Sequence: 1, FirstItem: 2, LaterItem: 3, AfterArray: 4
 const VALUE_KEY = bytesOf(Buffer.from("value"));
 /** Not JSON, but Python writes them. */
 const NON_FINITE = ["NaN", "Infinity", "-Infinity"];
+
+/** Whether the bytes are a JSON number without an exponent. Most are, and need no string made of them. */
+function isPlainNumber(bytes: Buffer, start: number, end: number): boolean {
+  const first = bytes[start] === Char.Minus ? start + 1 : start;
+  let point = end;
+  for (let at = first; at < end; at++) {
+    if (bytes[at] === POINT && point === end && at + 1 < end) point = at;
+    else if ((bytes[at] - 0x30) >>> 0 > 9) return false;
+  }
+  return point > first && (bytes[first] !== 0x30 || point === first + 1);
+}
 
 /** The records of a file: the items of one array, or values one after another. Numbers stay text, so none is rounded. */
 export class JsonRecords extends JsonReader {
@@ -98,6 +110,10 @@ export class JsonRecords extends JsonReader {
 
   private word(): JsonKind {
     const end = this.endOfRun(this.position, LITERAL);
+    if (isPlainNumber(this.bytes, this.position, end)) {
+      this.position = end;
+      return JsonKind.Number;
+    }
     const word = this.bytes.toString("latin1", this.position, end);
     let kind: JsonKind = JsonKind.Number;
     if (word === "null") kind = JsonKind.Null;

@@ -62,32 +62,33 @@ export async function importJson(
   }));
 
   const notes: string[] = [];
-  const profiles = [...profiler.profiles];
-  if (recordCount === 1 && profiles.some(([, { kinds }]) => kinds === JsonKind.Nested))
+  const { keys, profiles } = profiler;
+  if (recordCount === 1 && profiles.some(({ kinds }) => kinds === JsonKind.Nested))
     notes.push(
       "The file is one value, and became one row; rows come from a top-level array, or from a value on each line",
     );
-  const names = columnNames([...profiler.profiles.keys()], notes);
+  const names = columnNames(keys.names, notes);
   const given = givenTypes(names, settings);
-  const columns = profiles.map(([key, profile], i) => {
+  const columns = profiles.map((profile, i) => {
     const name = names[i];
     const inferred = (): LogicalType => {
       const type = jsonColumnType(name, profile, notes);
       return optionalOf(settings.schema && needsSchema(type) ? TEXT_TYPE : type);
     };
-    return { key, name, type: given.get(name) ?? inferred() };
+    return { name, type: given.get(name) ?? inferred() };
   });
   const schema = schemaFor(columns, settings, notes);
 
   const sink = await RowSink.open(destinationWith(destination, schema, columns), "line", context);
   const { builder } = sink;
-  const writers = new Map(
-    columns.map(({ key, name, type }) => [key, { id: builder.names.idOf(name), write: valueWriter(type) }]),
-  );
+  const writers = columns.map(({ name, type }) => ({
+    id: builder.names.idOf(name),
+    write: valueWriter(type),
+  }));
   let write: ValueWriter;
   const members: MemberSink = {
-    name(key) {
-      const column = writers.get(key.text()) as { id: number; write: ValueWriter };
+    name({ source, start, end }) {
+      const column = writers[keys.idOfBytes(source.bytes, start, end)];
       builder.column(column.id);
       write = column.write;
     },
@@ -111,7 +112,7 @@ export async function importJson(
   return {
     ...(await sink.finish()),
     schema,
-    columns: columns.map(({ name, type }) => ({ name, type })),
+    columns,
     notes,
   };
 }

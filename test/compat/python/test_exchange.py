@@ -89,6 +89,12 @@ def test_types_survive_files_of_pyarrow(pa, files, home, source):
         assert read.to_pylist() == table.to_pylist()
 
 
+def test_large_compressed_batches(pa, files, home):
+    table = pa.table({"n": range(100_000)})
+    files.load(f"{home}/t", saved(pa.feather.write_feather, table, compression="lz4"))
+    assert pa.ipc.open_file(files.export(f"{home}/t", "arrow")).read_all().equals(table)
+
+
 def test_other_layouts_of_arrow(pa, files, home):
     long = "longer than twelve bytes"
     table = pa.table(
@@ -154,9 +160,7 @@ def test_a_public_csv_has_the_types_that_pyarrow_gives_it(pa, client, files, hom
         .read_all()
         .equals(expected)
     )
-    assert pyarrow.csv.read_csv(
-        io.BytesIO(client.read_table(f"{home}/t", format="csv", raw=True).read())
-    ).equals(expected)
+    assert pyarrow.csv.read_csv(files.export(f"{home}/t", "csv")).equals(expected)
 
 
 @pytest.mark.parametrize("is_parallel", [False, True])

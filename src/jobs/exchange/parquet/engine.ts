@@ -21,8 +21,27 @@ export type Engine = <M extends keyof Methods>(
 /** DuckDB holds a row group at least, whatever the server's bound. */
 const MEMORY_BYTES_MIN = 256 * MiB;
 
+/** A thread runs one at a time, which bounds the memory of them all. */
+let lastTurn: Promise<unknown> = Promise.resolve();
+
 /** Runs `use` with a DuckDB in a process of its own, which reaches only the files in `folder`. */
-export async function withEngine<T>(
+export function withEngine<T>(
+  folder: string,
+  memoryBytes: number,
+  signal: AbortSignal,
+  use: (engine: Engine) => Promise<T>,
+): Promise<T> {
+  return new Promise((resolve, reject) => {
+    const giveUp = (): void => reject(signal.reason);
+    signal.addEventListener("abort", giveUp);
+    lastTurn = lastTurn.then(() => {
+      signal.removeEventListener("abort", giveUp);
+      return runEngine(folder, memoryBytes, signal, use).then(resolve, reject);
+    });
+  });
+}
+
+async function runEngine<T>(
   folder: string,
   memoryBytes: number,
   signal: AbortSignal,
