@@ -1,5 +1,6 @@
 // Installs the package into empty projects, from a tarball and from a git URL, and runs a typed word
-// count in each. It takes minutes, so it is not part of `npm test`:  node test/package/check.js
+// count, the web interface, an import and a query in each.
+// It takes minutes, so it is not part of `npm test`:  node test/package/check.js
 import assert from "node:assert/strict";
 import { execFileSync } from "node:child_process";
 import { cpSync, existsSync, mkdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
@@ -34,11 +35,12 @@ function gitUrl() {
   return `git+${pathToFileURL(repository)}`;
 }
 
-function check(name, source) {
+async function check(name, source) {
   const project = join(folder, name);
   mkdirSync(project);
   writeFileSync(join(project, "package.json"), '{ "type": "module" }');
   writeFileSync(join(project, "book.txt"), `${name} ${name} ${name}\nWhale, whale!\nship`);
+  writeFileSync(join(project, "book.csv"), "word,count\nwhale,2\nship,3\n");
   for (const file of ["word-count.ts", "testing.ts"])
     cpSync(join(root, "examples/sdk", file), join(project, file));
   const nodeTypes = JSON.parse(readFileSync(join(root, "package.json"))).devDependencies["@types/node"];
@@ -58,14 +60,25 @@ function check(name, source) {
   const tsaurus = join(project, "node_modules/.bin/tsaurus");
   assert.equal(run(project, tsaurus, "run", "word-count.ts", "book.txt"), `${name} 3\nwhale 2\nship 1\n`);
   assert.match(run(project, tsaurus, "run", "testing.ts"), /pass 1\n/);
+  const installed = await new TestServer({ bin: tsaurus }).start();
+  try {
+    const [script] = /\/assets\/main-[^"]+\.js/.exec((await installed.api.http("/")).text);
+    assert.equal((await installed.api.http(script)).status, 200);
+    const flags = ["--proxy", installed.url];
+    run(project, tsaurus, "import", "book.csv", "//tmp/book", ...flags);
+    const sql = 'SELECT sum(count)::INT AS words FROM "//tmp/book"';
+    assert.equal(run(project, tsaurus, "query", sql, "--format", "json", ...flags), '{"words":5}\n');
+  } finally {
+    await installed.dispose();
+  }
   console.log(`Installed from ${name}: ok`);
 }
 
 try {
   const packed = tarball();
   await server.start();
-  check("tarball", packed);
-  check("git", gitUrl());
+  await check("tarball", packed);
+  await check("git", gitUrl());
 } catch (error) {
   console.error(error.stdout ?? "");
   throw error;

@@ -16,12 +16,12 @@ export function temporaryFolder() {
 export class TestServer {
   stderr = "";
 
-  constructor({ data = temporaryFolder(), args = [], env = {}, nodeArgs = [] } = {}) {
-    Object.assign(this, { data, args, env, nodeArgs });
+  constructor({ data = temporaryFolder(), args = [], env = {}, nodeArgs = [], bin = BIN } = {}) {
+    Object.assign(this, { data, args, env, nodeArgs, bin });
   }
 
   spawn() {
-    const args = [...this.nodeArgs, BIN, "serve", "--data", this.data, "--port", "0", ...this.args];
+    const args = [...this.nodeArgs, this.bin, "serve", "--data", this.data, "--port", "0", ...this.args];
     this.process = spawn(process.execPath, args, { env: { ...process.env, ...this.env } });
     this.process.stderr.on("data", (piece) => {
       this.stderr += piece;
