@@ -2,11 +2,11 @@
 import { dirname } from "node:path";
 import { isDeepStrictEqual } from "node:util";
 import { fromText, toText } from "../../base/bytes.js";
-import { clamp } from "../../base/collections.js";
+import { clamp, firstIndexWhere } from "../../base/collections.js";
 import { failure, YtError } from "../../base/errors.js";
 import { MiB } from "../../base/limits.js";
 import type { SlicedTable } from "../../bundles/tables/snapshots.js";
-import { bytesOfSlices, RowSequence } from "../../chunks/slices.js";
+import { bytesOfSlices, RowSequence, type Slice } from "../../chunks/slices.js";
 import type { Actor } from "../../cypress/creating.js";
 import { dynamicOf } from "../../cypress/dynamic/state.js";
 import { resolveTyped } from "../../cypress/resolve.js";
@@ -83,6 +83,19 @@ export function neededColumns({ columns }: Input, need: Need): SqlColumn[] {
   return need.columns.map((position) => columns[position]).filter((column) => column !== PLACEHOLDER);
 }
 
+/** Work for up to `threads` tasks. A chunk of columns is not cut, since only whole groups are copied undecoded. */
+function partsOf(rows: RowSequence, threads: number): Slice[][] {
+  const { slices } = rows;
+  const count = clamp(Math.floor(bytesOfSlices(slices) / PART_BYTES_MIN), 1, Math.min(threads, PARTS_MAX));
+  const cuts = rows.boundaries(count).map((position) => {
+    const at = firstIndexWhere(slices.length, (i) => rows.startOf(i + 1) > position);
+    if (!slices[at]?.chunk.isColumnar) return position;
+    const [start, end] = [rows.startOf(at), rows.startOf(at + 1)];
+    return position - start <= end - position ? start : end;
+  });
+  return cuts.slice(1).flatMap((to, i) => (cuts[i] < to ? [rows.cut(cuts[i], to)] : []));
+}
+
 /** Waits for all, so that no task is still writing when the first error is thrown. */
 async function allOf<T>(tasks: Promise<T>[]): Promise<T[]> {
   await Promise.allSettled(tasks);
@@ -104,12 +117,7 @@ export async function stageInput(
   }
   const rows = new RowSequence(new RowSequence(slices).cut(0, need.rowsMax));
   const staged = rows.rowCount > 0 ? needed : [];
-  const partCount = clamp(
-    Math.floor(bytesOfSlices(rows.slices) / PART_BYTES_MIN),
-    1,
-    Math.min(threads, PARTS_MAX),
-  );
-  const parts = staged.length > 0 ? rows.split(partCount) : [];
+  const parts = staged.length > 0 ? partsOf(rows, threads) : [];
   const files = parts.map((_, i) => `${stem}-${i}.parquet`);
   const bytesMax = spareBytes(dirname(stem)) / parts.length;
   for (let isDone = false; !isDone; ) {
