@@ -1,11 +1,11 @@
 // The commands of /api/v4. Parameters and values travel as YSON, which keeps every value exact.
 import { fromText } from "../../src/base/bytes.js";
-import { Code, type ErrorValue, YtError } from "../../src/base/errors.js";
+import { type ErrorValue, YtError } from "../../src/base/errors.js";
 import { bare, typeOf, withAttributes, type Yson, type YsonMap } from "../../src/yson/node.js";
 import { encodeYson, parseYson, ysonText } from "../../src/yson/tree.js";
-import { type Query, urlOf } from "../lib/router.js";
-import { at, count, entries, items, text, ysonSource } from "../lib/values.js";
-import { connectionLost, errorOfReply, type Reply, request, sessionHeaders } from "./http.js";
+import { unfollowed } from "../lib/paths.js";
+import { at, count, entries, flag, items, text, ysonSource } from "../lib/values.js";
+import { canceled, connectionLost, errorOfReply, type Reply, request, sessionHeaders } from "./http.js";
 
 /** A tree that is sent as it is. Any other string in parameters is text, and goes as UTF-8. */
 export class Exact {
@@ -94,6 +94,11 @@ export function setAttributes(path: string, attributes: Parameters): Promise<voi
   return put("multiset_attributes", { path: `${path}/@` }, attributes);
 }
 
+/** Whether something is at the path, be it a broken link. */
+export async function isTaken(path: string): Promise<boolean> {
+  return flag(await call("exists", { path: unfollowed(path), ...JUST_LOOKING }), "value");
+}
+
 function errorValueOf(node: Yson): ErrorValue {
   return typeOf(node) === "string" ? text(node) : ysonSource(bare(node));
 }
@@ -117,17 +122,16 @@ export async function batch(
 }
 
 /** The value at each path, or undefined where there is none to be had. */
-export async function getEach(paths: string[], signal?: AbortSignal): Promise<(Yson | undefined)[]> {
+export async function getEach(
+  paths: string[],
+  signal?: AbortSignal,
+  attributes?: string[],
+): Promise<(Yson | undefined)[]> {
   const results = await batch(
-    paths.map((path) => ["get", { path, ...JUST_LOOKING }]),
+    paths.map((path) => ["get", { path, attributes, ...JUST_LOOKING }]),
     signal,
   );
   return results.map((result) => (result instanceof YtError ? undefined : at(result, "value")));
-}
-
-/** For a link: the browser then streams the reply to disk. */
-export function downloadUrl(command: string, query: Query): string {
-  return urlOf(`/api/v4/${command}`, query);
 }
 
 export interface Transfer {
@@ -143,7 +147,7 @@ export function upload(
   transfer: Transfer,
 ): Promise<Yson> {
   return new Promise<ArrayBuffer>((resolve, reject) => {
-    transfer.signal.throwIfAborted();
+    if (transfer.signal.aborted) throw canceled();
     const outgoing = new XMLHttpRequest();
     outgoing.open("PUT", `/api/v4/${command}`);
     for (const [name, value] of Object.entries({ ...sessionHeaders(), ...headersWith(parameters) }))
@@ -151,7 +155,7 @@ export function upload(
     outgoing.responseType = "arraybuffer";
     outgoing.upload.onprogress = ({ loaded, total }) => transfer.onProgress(total > 0 ? loaded / total : 1);
     outgoing.onerror = () => reject(connectionLost());
-    outgoing.onabort = () => reject(new YtError(Code.Canceled, "The upload was canceled"));
+    outgoing.onabort = () => reject(canceled());
     outgoing.onload = () =>
       outgoing.status === 200
         ? resolve(outgoing.response)

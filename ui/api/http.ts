@@ -47,6 +47,10 @@ export function connectionLost(): YtError {
   return new YtError(Code.Unavailable, "The server cannot be reached, or broke off its reply");
 }
 
+export function canceled(): YtError {
+  return new YtError(Code.Canceled, "The request was canceled");
+}
+
 export function sessionHeaders(): Record<string, string> {
   const token = session.get()?.csrf_token;
   return token ? { "X-Csrf-Token": token } : {};
@@ -57,27 +61,14 @@ export interface Reply {
   body: Uint8Array<ArrayBuffer>;
 }
 
-function lost(): never {
-  throw connectionLost();
-}
-
-async function open(url: string, init: RequestInit): Promise<Response> {
-  const response = await fetch(url, { ...init, headers: { ...sessionHeaders(), ...init.headers } }).catch(
-    lost,
-  );
-  if (!response.ok) throw errorOfReply(response.status, response.headers.get("X-YT-Error"));
-  return response;
-}
-
 export async function request(url: string, init: RequestInit = {}): Promise<Reply> {
-  const response = await open(url, init);
+  const headers = { ...sessionHeaders(), ...init.headers };
+  const lost = (): never => {
+    throw init.signal?.aborted ? canceled() : connectionLost();
+  };
+  const response = await fetch(url, { ...init, headers }).catch(lost);
+  if (!response.ok) throw errorOfReply(response.status, response.headers.get("X-YT-Error"));
   return { headers: response.headers, body: new Uint8Array(await response.arrayBuffer().catch(lost)) };
-}
-
-/** Has the browser stream a reply to disk. It would not say why one is refused, so a first request finds out. */
-export async function download(url: string, name: string, signal?: AbortSignal): Promise<void> {
-  await (await open(url, { signal })).body?.cancel();
-  Object.assign(document.createElement("a"), { href: url, download: name }).click();
 }
 
 export function jsonOf<T>({ body }: Reply): T {

@@ -1,5 +1,4 @@
 import { loadSession, session } from "../api/http.js";
-
 import { isSigningOut } from "../api/session.js";
 import { Await, Loading } from "../components/states.js";
 import { useLoad } from "../lib/loading.js";

@@ -1,6 +1,6 @@
 import { type ComponentProps, useState } from "react";
 import { YtError } from "../../src/base/errors.js";
-import { download } from "../api/http.js";
+import { type Download, download } from "../api/download.js";
 import { refresh } from "../lib/loading.js";
 import { Icon, type IconName } from "./icon.js";
 import { notify } from "./notice.js";
@@ -49,14 +49,6 @@ export function CopyButton({ text, label = "Copy" }: { text: string; label?: str
   return <Button label={label} icon={icon} look="bare" onClick={copy} onBlur={() => setIsCopied(false)} />;
 }
 
-export function DownloadButton({
-  url,
-  name,
-  label = "Download",
-}: {
-  url: string;
-  name: string;
-  label?: string;
-}) {
-  return <ActionButton label={label} icon="download" run={() => download(url, name)} />;
+export function DownloadButton({ label = "Download", ...wanted }: Download & { label?: string }) {
+  return <ActionButton label={label} icon="download" run={() => download(wanted)} />;
 }

@@ -40,7 +40,7 @@ export function Pager({ children, start, size, total, hasMore, go }: PagerProps)
   );
 }
 
-const PAGE_ROWS = 100;
+export const PAGE_ROWS = 100;
 
 interface DataTableProps<T> {
   label: string;
@@ -78,6 +78,16 @@ function Heading<T>({ column: { title, kind, sortKey }, order }: { column: Table
   );
 }
 
+export function ListPager({ start, total }: { start: number; total: number }) {
+  if (total <= PAGE_ROWS) return null;
+  const go = (to: number) => navigate(changedUrl({ page: to / PAGE_ROWS || undefined }));
+  return (
+    <Pager start={start} size={PAGE_ROWS} total={total} go={go}>
+      {formatCount(start + 1)}–{formatCount(Math.min(total, start + PAGE_ROWS))} of {formatCount(total)}
+    </Pager>
+  );
+}
+
 /** A list of things. Its order and its page are in the URL. */
 export function DataTable<T>({ label, columns, rows, keyOf, empty }: DataTableProps<T>) {
   const order = useParameter("sort");
@@ -85,7 +95,6 @@ export function DataTable<T>({ label, columns, rows, keyOf, empty }: DataTablePr
   if (rows.length === 0) return empty;
   const start = page * PAGE_ROWS;
   const shown = sorted(rows, columns, order).slice(start, start + PAGE_ROWS);
-  const go = (to: number) => navigate(changedUrl({ page: to / PAGE_ROWS || undefined }));
   return (
     <>
       <div className="table-frame">
@@ -110,11 +119,7 @@ export function DataTable<T>({ label, columns, rows, keyOf, empty }: DataTablePr
           </tbody>
         </table>
       </div>
-      {rows.length > PAGE_ROWS && (
-        <Pager start={start} size={PAGE_ROWS} total={rows.length} go={go}>
-          {formatCount(start + 1)}–{formatCount(start + shown.length)} of {formatCount(rows.length)}
-        </Pager>
-      )}
+      <ListPager start={start} total={rows.length} />
     </>
   );
 }

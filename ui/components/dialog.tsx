@@ -10,9 +10,10 @@ import {
   useState,
 } from "react";
 import { createPortal } from "react-dom";
-import { YtError } from "../../src/base/errors.js";
+import { Code, YtError } from "../../src/base/errors.js";
 import { refresh } from "../lib/loading.js";
 import { Button, type ButtonLook } from "./button.js";
+import { notify } from "./notice.js";
 import { ErrorBox } from "./states.js";
 
 const CloseDialog = createContext(() => {});
@@ -119,15 +120,16 @@ export function useSubmission(run: FormProps["run"]) {
     event.stopPropagation();
     if (state.isBusy) return;
     running.current = new AbortController();
+    const { signal } = running.current;
     setState({ isBusy: true });
     try {
-      await run(
-        new Entered(new FormData(event.currentTarget, event.nativeEvent.submitter)),
-        running.current.signal,
-      );
+      await run(new Entered(new FormData(event.currentTarget, event.nativeEvent.submitter)), signal);
       setState({});
     } catch (thrown) {
-      setState({ error: YtError.from(thrown) });
+      const error = YtError.from(thrown);
+      // Closing a dialog stops only a transfer. Any other command goes on, and may still fail.
+      if (!signal.aborted) setState({ error });
+      else if (!error.hasCode(Code.Canceled)) notify(error);
     }
   }
   return { ...state, onSubmit };
@@ -156,7 +158,6 @@ export function Form({ submit, isDangerous, run, others, children }: FormProps) 
       {error && <ErrorBox error={error} />}
       <footer>
         <Button label="Cancel" onClick={close} />
-
         <Button type="submit" label={submit} look={isDangerous ? "danger" : "primary"} aria-busy={isBusy} />
         {others}
       </footer>

@@ -15,6 +15,10 @@ export function notify(message: string | YtError): void {
 
 export function Notice() {
   const message = useStore(notice);
+  // What is left of an earlier session is not for whoever has signed in now.
+  useEffect(() => {
+    notice.set(undefined);
+  }, []);
   const isSuccess = typeof message === "string";
   useEffect(() => {
     if (typeof message !== "string") return;

@@ -1,5 +1,6 @@
 // The page keeps a path as text, the way a person would type it. A byte that is not text is `\xNN`.
 import { type ByteString, fromText } from "../../src/base/bytes.js";
+import { failure } from "../../src/base/errors.js";
 import { hexEscapes, readable, typedBytes } from "./text.js";
 
 export const ROOT = "/";
@@ -61,4 +62,12 @@ export function tidyPath(typed: string): string {
   if (/^\/*$/.test(path)) return ROOT;
   const crumbs = crumbsOf(/^(#|\/\/)/.test(path) ? path : `//${path.replace(/^\//, "")}`);
   return crumbs.findLast(({ name }) => name !== "")?.path ?? ROOT;
+}
+
+/** A path that was typed for something to be written. Unlike in the path bar, nothing is guessed. */
+export function destinationPath(typed: string): string {
+  const path = typed.trim();
+  if (!/^(#|\/\/)/.test(path)) throw failure(`Give the whole path, which starts with //, not "${path}"`);
+  if (nameOf(path) === "") throw failure(`Add a name at the end of ${path}`);
+  return path;
 }

@@ -31,6 +31,8 @@ class Tab {
   problems = [];
   /** The requests that the server is meant to refuse. The browser logs each as an error. */
   refusals = [];
+  /** The command and the body of each request to the API. */
+  sent = [];
 
   constructor(page) {
     this.page = page;
@@ -45,10 +47,15 @@ class Tab {
       else this.problems.push(`${message.text()} (${url})`);
     });
     page.context().on("request", (request) => {
-      const { protocol, hostname } = new URL(request.url());
-      if (protocol !== "data:" && !LOOPBACK.includes(hostname))
+      const { protocol, hostname, pathname } = new URL(request.url());
+      if (pathname.startsWith("/api/v4/")) this.sent.push([pathname.slice(8), request.postData() ?? ""]);
+      if (!["data:", "blob:"].includes(protocol) && !LOOPBACK.includes(hostname))
         this.problems.push(`Asked for ${request.url()}`);
     });
+  }
+
+  bodiesOf(command) {
+    return this.sent.filter(([name]) => name === command).map(([, body]) => body);
   }
 
   openNode(path, query = {}) {
@@ -104,9 +111,9 @@ class Tab {
     });
   }
 
-  /** Presses a button of the dialog, and sees the server refuse `command` with this message. */
+  /** Presses a button of the dialog, and sees this message: the server refuses `command`, or else the page does. */
   async refused(button, command, message) {
-    this.refusals.push(command);
+    if (command) this.refusals.push(command);
     await this.press(button, this.dialog);
     await this.see(message, this.dialog.getByRole("alert"));
   }

@@ -37,6 +37,7 @@ test("an ambiguous file is imported once its doubt is settled, then appended to 
     `2024-06-05,"008",`,
     `2024-12-31,"009",last`,
   ]);
+  expect(tab.bodiesOf("export_table")).toHaveLength(1);
 });
 
 test("a query runs from the editor, is charted, and comes back from the history", async () => {
@@ -98,6 +99,19 @@ test("a dynamic table is created, mounted, read from a key and unmounted", async
   await tab.rowsAre([["50", "100", "n50"]]);
   await tab.submit("Go to key", { id: "201" }, "Go");
   await tab.rowsAre([["0", "202", "n101"]]);
+  const { content } = await tab.download(() => tab.submit("Export", {}, "Download"));
+  expect(content.toString().trimEnd().split("\n")).toHaveLength(1 + rows.length);
+  expect(tab.bodiesOf("export_table")).toEqual([expect.stringContaining("ranges")]);
+
+  const insert = (row) => server.api.raw("insert_rows", { path: "//tmp/live" }, JSON.stringify(row));
+  await insert({ id: 202, title: "long".repeat(500) });
+  await tab.press("Refresh");
+  await tab.see("longlong");
+  await insert({ id: 201, title: "of another row" });
+  await tab.page.getByRole("cell", { name: "longlong" }).dblclick();
+  await tab.see("The rows have changed", tab.dialog);
+  await tab.confirm("Done");
+
   await tab.follow("Tablets");
   await tab.see("Mounted", tab.page.getByRole("table", { name: "Tablets" }));
   await tab.submit("Unmount", {});

@@ -156,6 +156,61 @@ test("nodes are created, moved and removed, and the keyboard reaches them", asyn
   await tab.see("There is no such node");
 });
 
+test("a move keeps the ACL and replaces no full directory, and an edit overwrites no other", async () => {
+  const { api } = server;
+  const acl = [{ action: "deny", subjects: ["guest"], permissions: ["read"] }];
+  const attributes = { value: 1, acl, inherit_acl: false, expiration_timeout: 3_600_000 };
+  await api.create("document", "//tmp/secret", { attributes });
+  await api.create("table", "//tmp/archive/old", { recursive: true });
+  const tab = await openTab(server);
+  await tab.openNode("//tmp/secret");
+  await tab.press("Move");
+  const mistakes = {
+    tmp: "Give the whole path",
+    "//tmp/archive/": "Add a name",
+    "//tmp/archive": "has 1 node in it",
+  };
+  for (const [path, message] of Object.entries(mistakes)) {
+    await tab.fill({ "New path": path, Replace: true });
+    await tab.refused("Move", undefined, message);
+  }
+  await tab.fill({ "New path": "//tmp/archive/moved" });
+  await tab.confirm("Move");
+  await tab.heading("moved");
+  expect(await api.list("//tmp/archive")).toEqual(["moved", "old"]);
+  expect(await api.get("//tmp/archive/moved/@")).toMatchObject({
+    inherit_acl: false,
+    expiration_timeout: 3_600_000,
+  });
+
+  await tab.press("Edit");
+  await tab.fill({ Value: "2" });
+  await api.set("//tmp/archive/moved", 3);
+  await tab.refused("Save", undefined, "The value has changed");
+  await tab.confirm("Cancel");
+  await tab.follow("ACL");
+  await tab.submit("Remove the entry", {}, "Remove");
+  expect([await api.get("//tmp/archive/moved"), await api.get("//tmp/archive/moved/@acl")]).toEqual([3, []]);
+});
+
+test("a large directory is read a page at a time, and filtered whole", async () => {
+  const names = Array.from({ length: 1250 }, (_, index) => `n${String(index).padStart(4, "0")}`);
+  await server.api.set("//tmp/many", Object.fromEntries(names.map((name) => [name, 1])));
+  const tab = await openTab(server);
+  const listed = (name) => tab.row(name).filter({ hasText: "int64" }).waitFor();
+  await tab.openNode("//tmp/many");
+  await tab.see("1–100 of 1,250");
+  await tab.press("Next page");
+  await listed("n0100");
+  await tab.press("Last page");
+  await listed("n1249");
+  expect(tab.bodiesOf("list").filter((body) => !body.includes("max_size"))).toEqual([]);
+  await tab.page.getByLabel("Filter by name").fill("n077");
+  await listed("n0779");
+  await tab.see("10 nodes");
+  expect(tab.bodiesOf("list").filter((body) => body.includes("attributes"))).toEqual([]);
+});
+
 test("a file is uploaded, shown as text and downloaded, and never runs as a page", async () => {
   const buffer = Buffer.from(`<!doctype html><script>alert(1)</script>привет`);
   const tab = await openTab(server);
@@ -215,7 +270,9 @@ test("an account is created, and its use shows against its limits", async () => 
   await tab.page.goto("/accounts");
   await tab.submit("Create account", { Name: "team", Nodes: "10" }, "Create");
   await server.api.create("map_node", "//tmp/charged", { attributes: { account: "team" } });
+  await server.api.set("//sys/accounts/team/@resource_limits/disk_space_per_medium", { default: 2 ** 20 });
   await tab.follow("team");
+  await tab.see("0 B of 1 MiB");
   await tab.submit("Edit limits", { "Disk space": "1.5 GiB" }, "Save");
   await tab.see("1 of 10");
   await tab.see("0 B of 1.5 GiB");

@@ -1,6 +1,6 @@
 import { execFile } from "node:child_process";
 import { promisify } from "node:util";
-import { afterAll, beforeAll, expect, onTestFinished, test } from "vitest";
+import { afterAll, beforeAll, expect, test } from "vitest";
 import { until } from "../../support/api.js";
 import { ADMIN_PASSWORD, AuthServer, UserApi } from "../../support/auth.js";
 import { startProvider } from "../../support/oidc.js";
@@ -11,13 +11,15 @@ import { useBrowser } from "./browser.js";
 const openTab = useBrowser();
 let provider;
 let server;
+let node;
 
 beforeAll(async () => {
   provider = await startProvider({ accessTokenSeconds: 3 });
   server = await new AuthServer(provider.serverOptions()).start();
   provider.admit(server.url);
+  await manageDefaultBundle();
 });
-afterAll(() => Promise.all([server?.dispose(), provider?.close()]));
+afterAll(() => Promise.all([node?.dispose(), server?.dispose(), provider?.close()]));
 
 async function signIn({ page }, user, password) {
   await page.getByLabel("User").fill(user);
@@ -28,8 +30,7 @@ async function signIn({ page }, user, password) {
 /** Hands the default bundle, with one node, to the controller. */
 async function manageDefaultBundle() {
   const env = { YT_PROXY: server.url, YT_TOKEN: server.token };
-  const node = new TestNode(server, { env });
-  onTestFinished(() => node.dispose());
+  node = new TestNode(server, { env });
   await node.start();
   const flags = [
     "--init-all",
@@ -48,7 +49,7 @@ async function manageDefaultBundle() {
 
 test("someone signs in by SSO, outlives a token, imports and sorts, reads stderr, edits a bundle and signs out", async () => {
   const login = "ada@example.com";
-  const [tab] = await Promise.all([openTab(server), manageDefaultBundle()]);
+  const tab = await openTab(server);
   const { page } = tab;
   const cookie = async (wanted) =>
     (await page.context().cookies(server.url)).find(({ name }) => name === wanted)?.value;
@@ -155,6 +156,23 @@ test("an administrator makes a user and grants them a directory, and their sessi
   await bob.rowsAre([["0", "Ada"]]);
   await bob.see("Columns that you may not read are left out: salary");
 
+  const odd = "имя `a`.\\ [b]";
+  const keyed = [{ name: odd, type: "utf8", sort_order: "ascending" }, schema[1]];
+  const live = { path: "//private/live" };
+  await server.api.create("table", live.path, { attributes: { dynamic: true, schema: keyed, acl } });
+  await server.api.call("mount_table", live);
+  await until(async () => (await server.api.get(`${live.path}/@tablet_state`)) === "mounted");
+  const rows = ["Ada", "Eve"].map((name) => JSON.stringify({ [odd]: name, salary: "secret" }));
+  await server.api.raw("insert_rows", live, rows.join("\n"));
+  await bob.openNode(live.path);
+  await bob.rowsAre([["0", "Ada"]]);
+  await bob.see("Columns that you may not read are left out: salary");
+  await bob.submit("Go to key", { [odd]: "B" }, "Go");
+  await bob.rowsAre([["0", "Eve"]]);
+
+  await bob.area("Queries");
+  await bob.page.getByRole("textbox", { name: "Query" }).fill("SELECT 'for my eyes'");
+
   await bob.area("Tokens");
   await bob.submit("Show tokens", { Password: "пароль of bob" }, "Show");
   await bob.see("No tokens yet");
@@ -164,4 +182,7 @@ test("an administrator makes a user and grants them a directory, and their sessi
   bob.refusals.push("/api/v4/list");
   await bob.area("Users");
   await bob.heading("Sign in");
+  await signIn(bob, "admin", ADMIN_PASSWORD);
+  await bob.area("Queries");
+  expect(await bob.page.getByRole("textbox", { name: "Query" }).inputValue()).toBe("");
 });

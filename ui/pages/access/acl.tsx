@@ -9,7 +9,7 @@ import { Check, Field, Select } from "../../components/fields.js";
 import { Facts, Section, StateBadge, Tags } from "../../components/layout.js";
 import { Await, Callout, Empty } from "../../components/states.js";
 import { useLoad } from "../../lib/loading.js";
-import { flag, items, text, texts, ysonSource } from "../../lib/values.js";
+import { at, flag, items, text, texts, ysonSource } from "../../lib/values.js";
 
 const PERMISSIONS = [
   "read",
@@ -61,8 +61,10 @@ async function addEntry(path: string, entered: Entered): Promise<void> {
 
 /** By its content, since someone else's change may have moved it in the list. */
 async function removeEntry(path: string, entry: Yson): Promise<void> {
-  const others = items(await get(`${path}/@acl`)).filter((other) => ysonSource(other) !== ysonSource(entry));
-  await set(`${path}/@acl`, new Exact(others));
+  const attributes = await get(`${path}/@`, ["acl", "revision"]);
+  const others = items(attributes, "acl").filter((other) => ysonSource(other) !== ysonSource(entry));
+  const prerequisite_revisions = [{ path, revision: new Exact(at(attributes, "revision") ?? null) }];
+  await set(`${path}/@acl`, new Exact(others), { prerequisite_revisions });
 }
 
 function AddEntry({ path }: { path: string }) {

@@ -1,6 +1,6 @@
 import type { ReactNode } from "react";
 import type { Yson } from "../../../src/yson/node.js";
-import { call, list, set } from "../../api/commands.js";
+import { call, Exact, list, type Parameter, set } from "../../api/commands.js";
 import { useSession } from "../../api/session.js";
 import { ActionButton, Button } from "../../components/button.js";
 import { DataTable, type TableColumn } from "../../components/data-table.js";
@@ -12,7 +12,7 @@ import { Await, Empty } from "../../components/states.js";
 import { useLoad } from "../../lib/loading.js";
 import { childPath } from "../../lib/paths.js";
 import { navigate, urlOf } from "../../lib/router.js";
-import { bytes, flag, text, texts } from "../../lib/values.js";
+import { bytes, flag, items, text, texts } from "../../lib/values.js";
 import { PasswordButton, passwordHash } from "./password.js";
 
 type Kind = "user" | "group";
@@ -151,18 +151,19 @@ export function Users() {
 }
 
 function Members({ group }: { group: Yson }) {
-  const members = texts(group, "@members");
+  const members = items(group, "@members");
   async function run(entered: Entered): Promise<void> {
-    const change = (command: string, member: string) => call(command, { group: text(group), member });
+    const change = (command: string, member: Parameter) =>
+      call(command, { group: new Exact(bytes(group)), member });
     for (const member of entered.split("added", /,/))
-      if (!members.includes(member)) await change("add_member", member);
+      if (!texts(members).includes(member)) await change("add_member", member);
     for (const member of members)
-      if (!entered.all("kept").includes(member)) await change("remove_member", member);
+      if (!entered.all("kept").includes(text(member))) await change("remove_member", new Exact(member));
   }
   return (
     <Action label="Members" title={`Members of ${text(group)}`} submit="Save" run={run}>
       <Field label="Add" name="added" hint="Users and groups, separated by commas." />
-      {members.map((member) => (
+      {texts(members).map((member) => (
         <Check key={member} label={member} name="kept" value={member} defaultChecked />
       ))}
     </Action>

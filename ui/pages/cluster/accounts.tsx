@@ -17,6 +17,7 @@ import { Acl } from "../access/acl.js";
 
 const ACCOUNTS = "//sys/accounts";
 const REFRESH_MS = 5000;
+const NO_LIMIT = Number.MAX_SAFE_INTEGER;
 const INDENT_PX = 20;
 const ATTRIBUTES = [
   "parent_name",
@@ -55,7 +56,7 @@ function isOverLimit(account: Value): boolean {
 
 function LimitFields({ account }: { account?: Value }) {
   const limit = (key: string) => limitOrNone(number(account, "@resource_limits", key));
-  const disk = limit("disk_space");
+  const disk = limitOf(account, "disk_space");
   return (
     <div className="fields">
       <Field
@@ -85,11 +86,12 @@ function LimitFields({ account }: { account?: Value }) {
 }
 
 function limitsEntered(entered: Entered): Parameters {
-  const none = Number.MAX_SAFE_INTEGER;
   return {
-    disk_space: entered.text("disk_space") ? requireBytes(entered.text("disk_space"), "Disk space") : none,
-    node_count: entered.number("node_count") ?? none,
-    chunk_count: entered.number("chunk_count") ?? none,
+    disk_space: entered.text("disk_space")
+      ? requireBytes(entered.text("disk_space"), "Disk space")
+      : NO_LIMIT,
+    node_count: entered.number("node_count") ?? NO_LIMIT,
+    chunk_count: entered.number("chunk_count") ?? NO_LIMIT,
   };
 }
 
@@ -185,7 +187,12 @@ function Account({ name }: { name: string }) {
   const { data } = loaded;
   const parent = text(data, "@parent_name");
   async function saveLimits(entered: Entered): Promise<void> {
-    const changed = entries(toYson(limitsEntered(entered)));
+    const { disk_space, ...counts } = limitsEntered(entered);
+    // The field stands for the limits of the media too, which would otherwise go on holding.
+    const media = entries(data, "@resource_limits", "disk_space_per_medium");
+    const disk_space_per_medium = new Exact(new Map(media.map(([medium]) => [medium, BigInt(NO_LIMIT)])));
+    const isDiskKept = disk_space === (limitOf(data, "disk_space") ?? NO_LIMIT);
+    const changed = entries(toYson(isDiskKept ? counts : { ...counts, disk_space, disk_space_per_medium }));
     await set(
       `${path}/@resource_limits`,
       new Exact(new Map([...entries(data, "@resource_limits"), ...changed])),

@@ -1,11 +1,12 @@
 import { useState } from "react";
-import { call, downloadUrl, Exact, type Parameters } from "../../api/commands.js";
+import { failure } from "../../../src/base/errors.js";
+import { call, Exact, getEach, type Parameters } from "../../api/commands.js";
 import { DownloadButton } from "../../components/button.js";
 import { Action, DialogButton, type Entered, Form } from "../../components/dialog.js";
 import { Check, Field, Select, TextArea } from "../../components/fields.js";
 import { notify } from "../../components/notice.js";
 import { plural } from "../../lib/format.js";
-import { namedPath, nameOf, parentOf, ROOT, tidyPath, unfollowed } from "../../lib/paths.js";
+import { destinationPath, namedPath, nameOf, parentOf, ROOT, unfollowed } from "../../lib/paths.js";
 import { navigate, nodeUrl } from "../../lib/router.js";
 import { count, parseSource } from "../../lib/values.js";
 import { ImportButton } from "../table/import.js";
@@ -74,16 +75,36 @@ function CreateForm({ parent }: { parent: string }) {
   );
 }
 
+/** What is not kept is reset, as for a new node. A mere change of name must not open a node, or keep it for ever. */
+const KEPT = [
+  { label: "ACL", options: ["preserve_acl"], byMove: true },
+  { label: "Expiration", options: ["preserve_expiration_time", "preserve_expiration_timeout"], byMove: true },
+  { label: "Owner", options: ["preserve_owner"], byMove: false },
+  { label: "Account", options: ["preserve_account"], byMove: false },
+];
+
+/** Whoever names a directory most likely means a place in it, and not that all in it be lost. */
+async function refuseFullDirectory(path: string): Promise<void> {
+  const [children] = await getEach([`${unfollowed(path)}/@count`]);
+  if (count(children) > 0)
+    throw failure(
+      `${path} has ${plural(count(children), "node")} in it. Add a name to the path, or remove it first.`,
+    );
+}
+
 /** Of a link, these move or copy the link, and not its target. */
 function Relocate({ node: { path, linkTarget }, verb }: { node: CypressNode; verb: "Move" | "Copy" }) {
   const command = verb === "Move" ? "move" : "copy";
   async function run(entered: Entered): Promise<void> {
-    const destination = tidyPath(entered.text("destination"));
+    const destination = destinationPath(entered.text("destination"));
+    if (entered.has("force")) await refuseFullDirectory(destination);
+    const kept = KEPT.filter(({ label }) => entered.has(label)).flatMap(({ options }) => options);
     await call(command, {
       source_path: linkTarget === undefined ? path : unfollowed(path),
       destination_path: destination,
       force: entered.has("force"),
       recursive: true,
+      ...Object.fromEntries(kept.map((option) => [option, true])),
     });
     navigate(nodeUrl(destination));
   }
@@ -96,6 +117,12 @@ function Relocate({ node: { path, linkTarget }, verb }: { node: CypressNode; ver
         defaultValue={path}
         hint="Missing directories are created."
       />
+      <fieldset className="toolbar">
+        <legend>Keep its</legend>
+        {KEPT.map(({ label, byMove }) => (
+          <Check key={label} label={label} name={label} defaultChecked={byMove && verb === "Move"} />
+        ))}
+      </fieldset>
       <Check label="Replace a node that is already there" name="force" />
     </Action>
   );
@@ -105,7 +132,7 @@ function Remove({ node: { path, attributes, linkTarget } }: { node: CypressNode 
   const isLink = linkTarget !== undefined;
   const children = isLink ? 0 : count(attributes, "count");
   async function run(): Promise<void> {
-    // If children have come since the question was put, the server refuses.
+    // If children have come that the question does not tell of, the server refuses.
     await call("remove", { path, recursive: children > 0 });
     notify(`Removed ${path}`);
     navigate(nodeUrl(parentOf(path)), "replace");
@@ -138,7 +165,9 @@ export function NodeActions({ node }: { node: CypressNode }) {
         </>
       )}
       {type === "table" && <TableActions node={node} />}
-      {type === "file" && <DownloadButton url={downloadUrl("read_file", { path })} name={nameOf(path)} />}
+      {type === "file" && (
+        <DownloadButton command="read_file" query={{ path }} trial={{ length: 0 }} name={nameOf(path)} />
+      )}
       {isValue && (
         <DialogButton label="Edit" title={`Edit ${nameOf(path)}`} icon="edit" isWide>
           <ValueForm path={path} />

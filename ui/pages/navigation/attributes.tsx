@@ -1,11 +1,12 @@
-import { useState } from "react";
+import { useRef, useState } from "react";
 import { type ByteString, fromText } from "../../../src/base/bytes.js";
+import { failure } from "../../../src/base/errors.js";
 import type { Yson } from "../../../src/yson/node.js";
 import { call, Exact, get, set } from "../../api/commands.js";
 import { Button } from "../../components/button.js";
 import { Bytes, YsonText } from "../../components/code.js";
 import { DataTable, type TableColumn } from "../../components/data-table.js";
-import { Action, DialogButton, Form } from "../../components/dialog.js";
+import { Action, DialogButton, type Entered, Form } from "../../components/dialog.js";
 import { Field, SearchFilter, TextArea, useMatcher } from "../../components/fields.js";
 import { Await, Empty, ErrorBox } from "../../components/states.js";
 import { useLoad } from "../../lib/loading.js";
@@ -19,11 +20,16 @@ const YSON_HINT = 'YSON, such as "text", 42, %true, [a; b] or {key = 1.5}';
 /** Edits the value that the path has when the dialog opens. */
 export function ValueForm({ path }: { path: string }) {
   const loaded = useLoad(path, (signal) => get(path, undefined, signal));
+  const shown = useRef<Yson>(undefined);
+  if (shown.current === undefined) shown.current = loaded.data;
+  async function save(entered: Entered): Promise<void> {
+    const value = new Exact(parseSource(entered.raw("value")));
+    if (ysonSource(await get(path)) !== ysonSource(shown.current ?? null))
+      throw failure("The value has changed since this dialog was opened. Copy your text, and open it again.");
+    await set(path, value, { force: true });
+  }
   return (
-    <Form
-      submit="Save"
-      run={(entered) => set(path, new Exact(parseSource(entered.raw("value"))), { force: true })}
-    >
+    <Form submit="Save" run={save}>
       <Await loaded={loaded}>
         {(value) => (
           <TextArea

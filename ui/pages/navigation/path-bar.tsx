@@ -9,10 +9,14 @@ import { navigate, nodeUrl } from "../../lib/router.js";
 import { bytes, items } from "../../lib/values.js";
 
 const SUGGESTIONS_MAX = 50;
+const CANDIDATES_MAX = 1000;
 
 /** The children of a directory. A half-typed path that names none is no error. */
 async function childrenOf(directory: string, signal: AbortSignal): Promise<string[]> {
-  const [reply] = await batch([["list", { path: directory, ...JUST_LOOKING }]], signal);
+  const [reply] = await batch(
+    [["list", { path: directory, max_size: CANDIDATES_MAX, ...JUST_LOOKING }]],
+    signal,
+  );
   return reply instanceof Error ? [] : items(reply, "value").map((name) => childPath(directory, bytes(name)));
 }
 

@@ -3,14 +3,14 @@ import { call, inTransaction, upload } from "../../api/commands.js";
 import { DialogButton, type Entered, Form } from "../../components/dialog.js";
 import { Check, Field } from "../../components/fields.js";
 import { FilePicker, UploadProgress } from "../../components/file-picker.js";
-import { namedPath, tidyPath } from "../../lib/paths.js";
+import { destinationPath, namedPath } from "../../lib/paths.js";
 import { navigate, nodeUrl } from "../../lib/router.js";
 
 function UploadForm({ directory }: { directory: string }) {
   const [file, setFile] = useState<File>();
   const [progress, setProgress] = useState<number>();
   async function run(entered: Entered, signal: AbortSignal): Promise<void> {
-    const path = tidyPath(entered.text("path"));
+    const path = destinationPath(entered.text("path"));
     await inTransaction(`Upload of ${path}`, async (tx) => {
       // A file that is replaced keeps its attributes and its ACL.
       await call("create", {

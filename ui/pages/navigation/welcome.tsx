@@ -1,26 +1,23 @@
-import { getEach, list } from "../../api/commands.js";
+import { getEach } from "../../api/commands.js";
 import { useSession } from "../../api/session.js";
 import { Snippet } from "../../components/code.js";
 import { Link } from "../../components/link.js";
 import { useLoad } from "../../lib/loading.js";
 import { urlOf } from "../../lib/router.js";
-import { count, text } from "../../lib/values.js";
+import { count } from "../../lib/values.js";
 import { proxyAddress } from "../access/tokens.js";
 import { ImportButton } from "../table/import.js";
 
 const FIRST_QUERY =
   "SELECT day::DATE AS day, round(100 + 40 * sin(dayofyear(day) / 5)) AS visits\nFROM range(DATE '2025-01-01', DATE '2025-03-01', INTERVAL 1 DAY) AS days(day)";
 
+/** //home, //sys and //tmp. */
+const BUILT_IN_DIRECTORIES = 3;
+
 /** Whether the tree has only what the server made. */
 async function isUnused(signal: AbortSignal): Promise<boolean> {
-  const [top, counts] = await Promise.all([
-    list("/", undefined, signal),
-    getEach(["//home/@count", "//tmp/@count"], signal),
-  ]);
-  return (
-    top.every((name) => ["home", "sys", "tmp"].includes(text(name))) &&
-    counts.every((value) => count(value) === 0)
-  );
+  const [top, ...others] = await getEach(["//@count", "//home/@count", "//tmp/@count"], signal);
+  return count(top) <= BUILT_IN_DIRECTORIES && others.every((children) => count(children) === 0);
 }
 
 /** How to begin, for as long as nobody has. */

@@ -1,6 +1,6 @@
 import { KiB } from "../../../src/base/limits.js";
 import type { Yson } from "../../../src/yson/node.js";
-import { call, downloadUrl, errorIn, fetchReply, type Parameters } from "../../api/commands.js";
+import { call, errorIn, fetchReply, type Parameters } from "../../api/commands.js";
 import { ActionButton, DownloadButton } from "../../components/button.js";
 import { Bytes, CodeBlock } from "../../components/code.js";
 import { DataTable, type TableColumn } from "../../components/data-table.js";
@@ -111,7 +111,7 @@ export function JobDialog({ operationId, id }: { operationId: string; id: string
     everyMs: ({ job }) => (hasEnded(job) ? undefined : REFRESH_MS),
   });
   const save = (label: string, command: string, suffix: string) => (
-    <DownloadButton label={label} url={downloadUrl(command, target)} name={`${id}.${suffix}`} />
+    <DownloadButton label={label} command={command} query={target} name={`${id}.${suffix}`} />
   );
   const error = errorIn(at(loaded.data?.job, "error"));
   return (

@@ -3,6 +3,7 @@ import { toText } from "../../../src/base/bytes.js";
 import { YtError } from "../../../src/base/errors.js";
 import type { Yson } from "../../../src/yson/node.js";
 import { call, errorIn } from "../../api/commands.js";
+import { session } from "../../api/http.js";
 import { ActionButton, Button } from "../../components/button.js";
 import { Options } from "../../components/fields.js";
 import { Icon } from "../../components/icon.js";
@@ -33,7 +34,8 @@ interface Draft {
 }
 
 // What was typed outlives a look at another page, for as long as the tab is open.
-const storageName = (key: string): string => `tsaurus.query.${key}`;
+// A session can end without a sign-out, and someone else can then sign in there.
+const storageName = (key: string): string => JSON.stringify(["tsaurus.query", session.get()?.login, key]);
 
 function storeDraft(key: string, draft: Draft | undefined): void {
   forTab.set(storageName(key), draft && JSON.stringify(draft));

@@ -1,4 +1,4 @@
-import { call, downloadUrl } from "../../api/commands.js";
+import { call } from "../../api/commands.js";
 import type { RowSource } from "../../api/rows.js";
 import { DownloadButton } from "../../components/button.js";
 import { Tabs } from "../../components/layout.js";
@@ -23,7 +23,9 @@ export function QueryResult({ id }: { id: string }) {
     <RowViewer source={source} schema={schema} total={total}>
       <DownloadButton
         label="CSV"
-        url={downloadUrl("read_query_result", { ...target, output_format: "csv" })}
+        command="read_query_result"
+        query={{ ...target, output_format: "csv" }}
+        trial={{ upper_row_index: 0 }}
         name={`query-${id}.csv`}
       />
     </RowViewer>

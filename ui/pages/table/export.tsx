@@ -1,13 +1,14 @@
 import { useState } from "react";
 import { failure } from "../../../src/base/errors.js";
-import { downloadUrl } from "../../api/commands.js";
-import { download } from "../../api/http.js";
+import { MiB } from "../../../src/base/limits.js";
+import { attributed } from "../../api/commands.js";
+import { download } from "../../api/download.js";
 import { DialogButton, type Entered, Form } from "../../components/dialog.js";
 import { Check, Select } from "../../components/fields.js";
 import { formatCount } from "../../lib/format.js";
 import { nameOf } from "../../lib/paths.js";
 import { count } from "../../lib/values.js";
-import type { CypressNode } from "../navigation/node.js";
+import { type CypressNode, isDynamic } from "../navigation/node.js";
 
 export const FILE_FORMATS = [
   ["csv", "CSV"],
@@ -22,7 +23,11 @@ export const FILE_FORMATS = [
 /** A sheet has 2^20 rows, and the header takes one. */
 const SHEET_ROWS_MAX = 2 ** 20 - 1;
 
-function ExportForm({ node: { path, attributes } }: { node: CypressNode }) {
+/** The file of a smaller table passes through the page, which can then show an error about one of its rows. */
+const STREAMED_BYTES_MIN = 8 * MiB;
+
+function ExportForm({ node }: { node: CypressNode }) {
+  const { path, attributes } = node;
   const [format, setFormat] = useState("csv");
   const isDelimited = format === "csv" || format === "tsv";
   async function run(entered: Entered, signal: AbortSignal): Promise<void> {
@@ -39,11 +44,10 @@ function ExportForm({ node: { path, attributes } }: { node: CypressNode }) {
       bom: on("bom"),
       raw: on("raw"),
     };
-    await download(
-      downloadUrl("export_table", query),
-      `${nameOf(path)}.${format}${query.gzip ? ".gz" : ""}`,
-      signal,
-    );
+    const name = `${nameOf(path)}.${format}${query.gzip ? ".gz" : ""}`;
+    const isStreamed = isDynamic(node) || count(attributes, "data_weight") >= STREAMED_BYTES_MIN;
+    const trial = isStreamed ? { path: attributed(path, { ranges: [] }) } : undefined;
+    await download({ command: "export_table", query, name, trial }, signal);
   }
   return (
     <Form submit="Download" run={run}>

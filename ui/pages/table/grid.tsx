@@ -1,5 +1,6 @@
 import { type KeyboardEvent, type MouseEvent, useEffect, useRef, useState } from "react";
 import type { ByteString } from "../../../src/base/bytes.js";
+import { failure } from "../../../src/base/errors.js";
 import { bare } from "../../../src/yson/node.js";
 import { type RowSource, readRows, WHOLE_CELL_BYTES_MAX } from "../../api/rows.js";
 import { Bytes, CodeBlock, YsonBlock } from "../../components/code.js";
@@ -11,6 +12,7 @@ import { formatBytes, formatCount } from "../../lib/format.js";
 import { useLoad } from "../../lib/loading.js";
 import { type Column, typeText } from "../../lib/schema.js";
 import { readable } from "../../lib/text.js";
+import { ysonSource } from "../../lib/values.js";
 
 /** More than a cell of the grid has room for. */
 const CELL_LENGTH_SHOWN_MAX = 200;
@@ -56,19 +58,25 @@ interface OpenCell {
   row: number;
   column: ByteString;
   cell: Cell;
+  /** The cells of its row that are shown whole, among those of the key if there is one. */
+  marks: [ByteString, Cell][];
+}
+
+/** The row is read again by its number, which is that of another row if some have come or gone before it. */
+async function wholeCell(source: RowSource, { row, column, cell, marks }: OpenCell, signal: AbortSignal) {
+  if (!cell.isCut) return cell;
+  const only = [column, ...marks.map(([name]) => name)];
+  const { rows } = await readRows(source(row, 1), { only, cellBytesMax: WHOLE_CELL_BYTES_MAX, signal });
+  const isSame = ([name, { value }]: [ByteString, Cell]) =>
+    ysonSource(rows[0].get(name)?.value ?? null) === ysonSource(value);
+  const whole = rows[0]?.get(column);
+  if (!whole || !marks.every(isSame)) throw failure("The rows have changed since this page of them was read");
+  return whole;
 }
 
 function CellDialog({ source, opened, onClose }: { source: RowSource; opened: OpenCell; onClose(): void }) {
-  const { row, column, cell } = opened;
-  const loaded = useLoad([row, column], async (signal) => {
-    if (!cell.isCut) return cell;
-    const { rows } = await readRows(source(row, 1), {
-      only: [column],
-      cellBytesMax: WHOLE_CELL_BYTES_MAX,
-      signal,
-    });
-    return rows[0]?.get(column) ?? cell;
-  });
+  const { row, column } = opened;
+  const loaded = useLoad([row, column], (signal) => wholeCell(source, opened, signal));
   return (
     <Dialog title={`Row ${formatCount(row)}, column ${readable(column)}`} isWide onClose={onClose}>
       <Report>
@@ -116,7 +124,10 @@ export function Grid({ page: { columns, rows }, start, schema, source, isStale }
   function open(event: KeyboardEvent | MouseEvent): void {
     const [row, column] = placeOf(event);
     const cell = rows[row]?.get(columns[column]);
-    if (cell) setOpened({ row: start + row, column: columns[column], cell });
+    if (!cell) return;
+    const whole = [...rows[row]].filter(([, { isCut }]) => !isCut);
+    const keys = whole.filter(([name]) => described.get(name)?.sortOrder);
+    setOpened({ row: start + row, column: columns[column], cell, marks: keys.length > 0 ? keys : whole });
   }
 
   function onKeyDown(event: KeyboardEvent<HTMLTableSectionElement>): void {

@@ -2,7 +2,7 @@
 import { useState } from "react";
 import { failure, YtError } from "../../../src/base/errors.js";
 import { bare, type Yson } from "../../../src/yson/node.js";
-import { attributed, call, type Parameters, upload } from "../../api/commands.js";
+import { attributed, isTaken, type Parameters, upload } from "../../api/commands.js";
 import { Button, type ButtonLook } from "../../components/button.js";
 import { Bytes } from "../../components/code.js";
 import { DialogButton, type Entered, Form, STAY_OPEN } from "../../components/dialog.js";
@@ -11,9 +11,9 @@ import { FilePicker, UploadProgress } from "../../components/file-picker.js";
 import { notify } from "../../components/notice.js";
 import { Callout } from "../../components/states.js";
 import { plural, titleOf } from "../../lib/format.js";
-import { namedPath, tidyPath } from "../../lib/paths.js";
+import { destinationPath, namedPath } from "../../lib/paths.js";
 import { navigate, nodeUrl } from "../../lib/router.js";
-import { bytes, count, flag, items, text, texts } from "../../lib/values.js";
+import { bytes, count, items, text, texts } from "../../lib/values.js";
 import { FILE_FORMATS } from "./export.js";
 
 const DETECT = ["", "Detect"] as const;
@@ -76,6 +76,7 @@ function ReadingOptions() {
         ))}
         <Field label="Encoding" name="encoding" placeholder="Detect" />
         <Field label="Sheet" name="sheet" placeholder="Detect" />
+        <Field label="Rows in the header" name="header_rows" type="number" min={1} placeholder="Detect" />
         <Field label="Rows to skip at the top" name="skip_rows" type="number" min={0} placeholder="Detect" />
         <Field label="Rows to skip at the end" name="skip_footer" type="number" min={0} placeholder="0" />
         <Field label="Words for null" name="null_values" placeholder="NA, n/a" />
@@ -96,6 +97,7 @@ function readingOptions(entered: Entered): Parameters {
   return {
     ...Object.fromEntries(named.map((name) => [name, chosen(name)])),
     ...Object.fromEntries(Object.keys(SWITCHES).map((name) => [name, entered.has(name)])),
+    header_rows: entered.number("header_rows"),
     skip_rows: entered.number("skip_rows"),
     skip_footer: entered.number("skip_footer"),
     null_values: entered.optional("null_values") && entered.split("null_values", /,/),
@@ -161,9 +163,9 @@ function ImportForm({ directory, table }: Target) {
   const [preview, setPreview] = useState<Yson>();
 
   async function run(entered: Entered, signal: AbortSignal) {
-    const path = table ?? tidyPath(entered.text("path"));
+    const path = table ?? destinationPath(entered.text("path"));
     const isPreview = entered.has("preview");
-    if (!table && !entered.has("replace") && flag(await call("exists", { path }), "value"))
+    if (!table && !entered.has("replace") && (await isTaken(path)))
       throw failure(`${path} already exists. Choose another path, or check the box to replace it.`);
     const parameters = {
       ...readingOptions(entered),

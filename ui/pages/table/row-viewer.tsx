@@ -80,11 +80,13 @@ interface RowViewerProps {
   schema: Column[];
   /** A dynamic table does not know it. */
   total?: number;
+  /** The columns that `source` leaves out for want of rights, if its replies do not tell. */
+  forbidden?: ByteString[];
   /** More for the toolbar. */
   children?: ReactNode;
 }
 
-export function RowViewer({ source, version, schema, total, children }: RowViewerProps) {
+export function RowViewer({ source, version, schema, total, forbidden, children }: RowViewerProps) {
   const wanted = useIndex("row");
   const start = total === undefined ? wanted : Math.min(wanted, Math.max(0, total - 1));
   const chosen = listIn(useParameter("columns")).map((name) => bytes(name));
@@ -100,6 +102,7 @@ export function RowViewer({ source, version, schema, total, children }: RowViewe
     { keepsPrevious: true },
   );
   const { data } = loaded;
+  const leftOut = forbidden ?? data?.forbidden ?? [];
   return (
     <>
       <div className="toolbar">
@@ -119,10 +122,9 @@ export function RowViewer({ source, version, schema, total, children }: RowViewe
           These are the first {COLUMNS_SHOWN_MAX} columns. Pick others under Columns.
         </Callout>
       )}
-      {data && data.forbidden.length > 0 && (
+      {leftOut.length > 0 && (
         <Callout tone="info">
-          Columns that you may not read are left out:{" "}
-          {data.forbidden.map((name) => readable(name)).join(", ")}.
+          Columns that you may not read are left out: {leftOut.map((name) => readable(name)).join(", ")}.
         </Callout>
       )}
       <Await loaded={loaded}>

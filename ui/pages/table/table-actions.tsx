@@ -1,7 +1,7 @@
 import { useState } from "react";
 import type { ByteString } from "../../../src/base/bytes.js";
 import { failure } from "../../../src/base/errors.js";
-import { call, Exact, type Parameters } from "../../api/commands.js";
+import { call, Exact, isTaken, type Parameters } from "../../api/commands.js";
 import { readRows } from "../../api/rows.js";
 import { Button } from "../../components/button.js";
 import { DialogButton, type Entered, Form } from "../../components/dialog.js";
@@ -10,7 +10,7 @@ import { Icon } from "../../components/icon.js";
 import { Link } from "../../components/link.js";
 import { Await } from "../../components/states.js";
 import { useLoad } from "../../lib/loading.js";
-import { nameOf, tidyPath } from "../../lib/paths.js";
+import { destinationPath, nameOf } from "../../lib/paths.js";
 import { itemUrl, navigate, urlOf } from "../../lib/router.js";
 import { columnsOf } from "../../lib/schema.js";
 import { readable } from "../../lib/text.js";
@@ -39,8 +39,8 @@ function OutputFields({ path }: { path: string }) {
 
 /** Starts an operation that writes the table of `OutputFields`, and shows it. */
 async function start(type: "sort" | "merge", spec: Parameters, entered: Entered): Promise<void> {
-  const path = tidyPath(entered.text("output"));
-  const existed = flag(await call("exists", { path }), "value");
+  const path = destinationPath(entered.text("output"));
+  const existed = await isTaken(path);
   if (existed && !entered.has("replace"))
     throw failure(`${path} already exists. Choose another path, or check the box to replace its rows.`);
   if (!existed) await call("create", { type: "table", path, recursive: true });

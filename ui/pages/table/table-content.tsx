@@ -1,17 +1,19 @@
+import type { ByteString } from "../../../src/base/bytes.js";
 import { failure, YtError } from "../../../src/base/errors.js";
 import type { Yson } from "../../../src/yson/node.js";
-import { attributed, Exact, fetchReply, JUST_LOOKING, responseParameters } from "../../api/commands.js";
+import { attributed, call, Exact, fetchReply, JUST_LOOKING, responseParameters } from "../../api/commands.js";
 import type { RowSource } from "../../api/rows.js";
+import { useSession } from "../../api/session.js";
 import { Button } from "../../components/button.js";
 import { Action, type Entered } from "../../components/dialog.js";
 import { Field } from "../../components/fields.js";
-import { Empty } from "../../components/states.js";
-import { refresh } from "../../lib/loading.js";
+import { Await, Empty } from "../../components/states.js";
+import { refresh, useLoad } from "../../lib/loading.js";
 import { changedUrl, navigate, useParameter } from "../../lib/router.js";
 import { parseKeyPart } from "../../lib/scalars.js";
 import { type Column, columnsOf, typeText } from "../../lib/schema.js";
 import { quoted, readable } from "../../lib/text.js";
-import { at, count, listIn, number, text, ysonSource } from "../../lib/values.js";
+import { at, count, items, listIn, number, text, ysonSource } from "../../lib/values.js";
 import { type CypressNode, isDynamic } from "../navigation/node.js";
 import { ImportButton } from "./import.js";
 import { goToRow, RowViewer } from "./row-viewer.js";
@@ -81,25 +83,62 @@ function StaticRows({ node: { path, attributes }, schema }: { node: CypressNode;
   );
 }
 
+function queryName({ name }: Column): string {
+  return `\`${quoted(name).slice(1, -1).replaceAll("`", "\\`")}\``;
+}
+
 /** The rows from a key on. Its values go apart from the text of the query, and the table is named by its id. */
-function selectFrom(id: string, schema: Column[], key: Yson[]): RowSource {
-  const columns = schema
-    .slice(0, key.length)
-    .map(({ name }) => `\`${quoted(name).slice(1, -1).replaceAll("`", "\\`")}\``);
+function selectFrom(id: string, schema: Column[], selected: Column[], key: Yson[]): RowSource {
+  const columns = schema.slice(0, key.length).map(queryName);
   const placeholders = columns.map((_, index) => `{key${index}}`);
   const where = columns.length > 0 ? ` where (${columns.join(", ")}) >= (${placeholders.join(", ")})` : "";
   const placeholder_values = new Exact(new Map(key.map((part, index) => [`key${index}`, part])));
+  const projection = selected.map(queryName).join(", ");
   return (start, rows) => [
     "select_rows",
-    { query: `* from [#${id}]${where} offset ${start} limit ${rows}`, placeholder_values },
+    { query: `${projection} from [#${id}]${where} offset ${start} limit ${rows}`, placeholder_values },
   ];
 }
 
-function DynamicRows({ node: { path, attributes }, schema }: { node: CypressNode; schema: Column[] }) {
+/** `select_rows` cannot leave out by itself what the user may not read. */
+async function forbiddenColumns(id: string, user: string, names: ByteString[], signal: AbortSignal) {
+  const asked = { path: `#${id}`, user, permission: "read", columns: new Exact(names), ...JUST_LOOKING };
+  const verdicts = items(await call("check_permission", asked, signal), "columns");
+  return names.filter((_, index) => text(verdicts[index], "action") !== "allow");
+}
+
+function MountedRows({ id, schema }: { id: string; schema: Column[] }) {
+  const { login } = useSession();
   const key = listIn(useParameter("key"));
-  const state = text(attributes, "tablet_state");
+  const names = schema.map(({ name }) => name);
+  const loaded = useLoad([id, names], (signal) => forbiddenColumns(id, login, names, signal));
   const goToKey = async (to: Yson[]) =>
     navigate(changedUrl({ key: to.length > 0 ? ysonSource(to) : undefined, row: undefined }));
+  function viewer(forbidden: ByteString[]) {
+    const permitted = schema.filter(({ name }) => !forbidden.includes(name));
+    if (permitted.length === 0) return <Empty icon="lock" title="You may read no column of this table" />;
+    // A key can be sought only by its first columns.
+    const firstForbidden = names.indexOf(forbidden[0]);
+    return (
+      <RowViewer source={selectFrom(id, schema, permitted, key)} schema={permitted} forbidden={forbidden}>
+        <KeyJump schema={firstForbidden < 0 ? schema : schema.slice(0, firstForbidden)} go={goToKey} />
+        <Button label="Refresh" icon="refresh" onClick={refresh} />
+        {key.length > 0 && (
+          <Button
+            label={`From ${ysonSource(key)}`}
+            icon="close"
+            title="Show all rows"
+            onClick={() => goToKey([])}
+          />
+        )}
+      </RowViewer>
+    );
+  }
+  return <Await loaded={loaded}>{viewer}</Await>;
+}
+
+function DynamicRows({ node: { path, attributes }, schema }: { node: CypressNode; schema: Column[] }) {
+  const state = text(attributes, "tablet_state");
   if (state !== "mounted" && state !== "frozen") {
     return (
       <Empty icon="dynamic" title="This table is not mounted">
@@ -108,20 +147,7 @@ function DynamicRows({ node: { path, attributes }, schema }: { node: CypressNode
       </Empty>
     );
   }
-  return (
-    <RowViewer source={selectFrom(text(attributes, "id"), schema, key)} schema={schema}>
-      <KeyJump schema={schema} go={goToKey} />
-      <Button label="Refresh" icon="refresh" onClick={refresh} />
-      {key.length > 0 && (
-        <Button
-          label={`From ${ysonSource(key)}`}
-          icon="close"
-          title="Show all rows"
-          onClick={() => goToKey([])}
-        />
-      )}
-    </RowViewer>
-  );
+  return <MountedRows id={text(attributes, "id")} schema={schema} />;
 }
 
 export function TableContent({ node }: { node: CypressNode }) {
