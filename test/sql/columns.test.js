@@ -174,6 +174,19 @@ test("operations read and write them", async () => {
   );
 });
 
+test("a merge in place stores old chunks by columns", async () => {
+  await write(server.api, "//tmp/old", { optimize_for: "lookup" });
+  await server.api.set("//tmp/old/@optimize_for", "scan");
+  await server.api.run("merge", {
+    mode: "ordered",
+    force_transform: true,
+    input_table_paths: ["//tmp/old"],
+    output_table_path: "//tmp/old",
+  });
+  expect(await versionsOf("//tmp/old")).toEqual([2]);
+  expect(await server.api.readTable("//tmp/old")).toEqual(ROWS);
+});
+
 test("a table may mix both kinds and older schemas, and the merger joins them either way", async () => {
   const { api } = server;
   const append = (from, to) =>

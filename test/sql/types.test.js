@@ -236,6 +236,16 @@ test("columns outside a schema get the type that holds all their values", async 
   ).toEqual([{ i: 3, f: 1.5, big: "9007199254740993", late: 1 }]);
 });
 
+test("so do the key columns of a table that was sorted without a schema", async () => {
+  await server.api.writeTable(rich("//tmp/sorted", { sorted_by: ["word"] }), [
+    { n: 1, word: "a" },
+    { n: 2, word: "b" },
+  ]);
+  expect(
+    await select(server.api, `SELECT upper(word) AS word, n FROM "//tmp/sorted" WHERE word > 'a'`),
+  ).toEqual([{ word: "B", n: 2 }]);
+});
+
 test("names that SQL or a schema cannot tell apart get a suffix", async () => {
   const { api } = server;
   await api.writeTable("//tmp/names", [{ a: 1, A: 2, 'q"; --': 3 }]);

@@ -10,7 +10,7 @@ import { bytesOfSlices, RowSequence, type Slice } from "../../chunks/slices.js";
 import type { Actor } from "../../cypress/creating.js";
 import { dynamicOf } from "../../cypress/dynamic/state.js";
 import { resolveTyped } from "../../cypress/resolve.js";
-import { schemaOf } from "../../cypress/system-attributes.js";
+import { dataOf, schemaOf } from "../../cypress/system-attributes.js";
 import { type ReadPath, readPathAttributes } from "../../cypress/table-access.js";
 import type { Transaction } from "../../cypress/transactions.js";
 import { quoteName, type SqlColumn, shapeOf, sqlNames, sqlTypeOf } from "../../jobs/duckdb/sql-types.js";
@@ -37,6 +37,8 @@ export interface Input {
   path: ReadPath;
   /** As stored. */
   schema: TableSchema;
+  /** A weak schema only records a sort order, and its types say nothing. */
+  isWeak: boolean;
   columns: SqlColumn[];
 }
 
@@ -55,7 +57,8 @@ export function pinInputs(
     const path = { ...asked, path: { ...parsePath(`#${table.id}`), text: asked.path.text } };
     const schema = schemaOf(table);
     const columns = schema.columns.filter((column) => asked.columns?.includes(column.name) ?? true);
-    return { name, path, schema, columns: columns.map(({ name, type }) => ({ name, type })) };
+    const isWeak = dataOf(table).schemaMode === "weak";
+    return { name, path, schema, isWeak, columns: columns.map(({ name, type }) => ({ name, type })) };
   });
 }
 
@@ -66,7 +69,7 @@ export async function completeColumns(
   input: Input,
 ): Promise<void> {
   if (!input.schema.strict) {
-    const except = input.schema.columns.map(({ name }) => name);
+    const except = input.isWeak ? [] : input.schema.columns.map(({ name }) => name);
     const found = await services.dynamicTables.withSlices(
       actor,
       [input.path],
@@ -74,7 +77,9 @@ export async function completeColumns(
       ([{ source, slices }]) =>
         services.workers.call("findOpenColumns", { table: source, slices, except }, { signal }),
     );
-    input.columns = [...input.columns, ...found];
+    input.columns = [
+      ...new Map([...input.columns, ...found].map((column) => [column.name, column])).values(),
+    ];
   }
   if (input.columns.length === 0) input.columns = [PLACEHOLDER];
 }
@@ -112,7 +117,7 @@ export async function stageInput(
 ): Promise<string> {
   const needed = neededColumns(input, need);
   for (const { name, type } of source.schema.columns) {
-    if (!isDeepStrictEqual(needed.find((column) => column.name === name)?.type, type))
+    if (!isDeepStrictEqual(input.schema.columns.find((column) => column.name === name)?.type, type))
       throw failure(`The schema of ${toText(source.path)} changed while the query was starting`);
   }
   const rows = new RowSequence(new RowSequence(slices).cut(0, need.rowsMax));
