@@ -1,5 +1,6 @@
 // Batches of lookups and of durable upserts by random keys, from 16 clients, beside PostgreSQL.
-// Both keep the table in memory, and both clients turn every row into an object and back.
+// Both keep the table in memory. The clients are `pg` with prepared statements, and node:http with JSON; both turn
+// every row into an object and back.
 import assert from "node:assert/strict";
 import { readdirSync, readFileSync } from "node:fs";
 import { Agent, request } from "node:http";
