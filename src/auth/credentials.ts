@@ -1,5 +1,5 @@
 import { createHmac, randomBytes } from "node:crypto";
-import { type ByteString, quote, toBuffer } from "../base/bytes.js";
+import { type ByteString, quote } from "../base/bytes.js";
 import { failure } from "../base/errors.js";
 import type { Guid } from "../base/guid.js";
 import type { Master } from "../cypress/master.js";
@@ -124,7 +124,8 @@ export class Credentials {
   async verify(name: ByteString, digest: string, source: string): Promise<Node | undefined> {
     const id = this.master.access.subjects.user(name)?.id;
     // Unknown names are limited alike, in a bounded number of records that tell nothing of what was typed.
-    const key = id ?? sha256(toBuffer(name)).slice(0, 4);
+    // The hash is keyed: two names that were known to share a record would show that neither exists.
+    const key = id ?? this.sign(`login ${name}`).slice(0, 3);
     this.attempts.admit(key, source);
     return this.hashing.run(source, async () => {
       this.attempts.admit(key, source);

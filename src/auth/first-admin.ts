@@ -26,7 +26,7 @@ function makeAdmin(credentials: Credentials, password: PasswordHash): void {
   const { access, versions } = credentials.master;
   const { subjects } = access;
   const admin = subjects.user(ADMIN) ?? subjects.create(SYSTEM, "user", ADMIN);
-  const isMember = subjects.closureOf(ADMIN).has(BuiltInGroup.Superusers);
+  const isMember = subjects.isAmongSuperusers(ADMIN);
   // Tokens of someone who was shut out, or had fewer rights, must not come back as a superuser's.
   if (!access.isSuperuser(ADMIN)) credentials.forget(admin.id);
   if (!isMember) subjects.addMember(BuiltInGroup.Superusers, ADMIN);
@@ -49,6 +49,7 @@ export function ensureAdmin(credentials: Credentials, { password, resets, onSet 
       const reason = resets ? "--reset-admin-password needs a password" : "No superuser could sign in";
       throw failure(`${reason}: set ${ADMIN_PASSWORD_VARIABLE} to a password for the user "${ADMIN}"`);
     }
+    master.access.subjects.requireOwnFolders();
     if (master.access.subjects.find(ADMIN)?.type === "group")
       throw failure(`A group has the name "${ADMIN}"; start without --auth and remove it`);
     hash = await hashPassword(sha256(password));

@@ -1,9 +1,8 @@
-import type { ByteString } from "../base/bytes.js";
-import { toText } from "../base/bytes.js";
+import { type ByteString, toText } from "../base/bytes.js";
 import { failure } from "../base/errors.js";
 import { acl, permissionName, type Verdict } from "../cypress/access/acl.js";
 import type { PlacedEntry } from "../cypress/access/node-acls.js";
-import { BuiltInGroup, OWNER } from "../cypress/access/subjects.js";
+import { OWNER } from "../cypress/access/subjects.js";
 import type { Master } from "../cypress/master.js";
 import { resolveNode } from "../cypress/resolve.js";
 import { ypath } from "../ypath/rich-path.js";
@@ -31,7 +30,7 @@ function membership(name: string, change: "addMember" | "removeMember"): Command
     noResult: true,
     run({ group, member }, { master: { access }, user }) {
       access.require({ tx: undefined, user }, "write", access.subjects.get(group, "group"));
-      if (access.subjects.closureOf(group).has(BuiltInGroup.Superusers))
+      if (access.subjects.isAmongSuperusers(group))
         access.requireSuperuser(user, "change who the superusers are");
       access.subjects[change](group, member);
       return undefined;

@@ -8,7 +8,19 @@ import { execute, executeLight } from "./execute.js";
 
 /** A part's input may be the entity, which `optional` would take for none. */
 const input = { ...anything, fallback: { value: undefined } };
-const parts = listOf(struct({ command: string, parameters: map, input }));
+const partList = listOf(struct({ command: string, parameters: map, input }));
+
+/** What does not fit is not quoted, as it may hold a password or a secure vault. */
+const parts: typeof partList = {
+  ...partList,
+  read(node) {
+    try {
+      return partList.read(node);
+    } catch {
+      throw failure('expected a list of maps, each with a string "command" and a map "parameters"');
+    }
+  },
+};
 
 function partMutationId(batchId: Guid, index: number): Guid {
   const numbers = guidParts(batchId);

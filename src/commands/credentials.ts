@@ -3,7 +3,6 @@ import { type ByteString, quote } from "../base/bytes.js";
 import { Code, failure, YtError } from "../base/errors.js";
 import { type Guid, NULL_GUID } from "../base/guid.js";
 import { formatTime } from "../base/time.js";
-import { BuiltInGroup } from "../cypress/access/subjects.js";
 import type { Node } from "../cypress/node.js";
 import { bare, mapOf } from "../yson/node.js";
 import { flag, guid, mapped, optional, refused, type Shape, string, withDefault } from "../yson/shape.js";
@@ -48,8 +47,7 @@ async function authorize(context: Context, name: ByteString, given: string | und
   const user = access.subjects.get(name, "user");
   if (caller !== name) {
     access.require(context, "administer", user);
-    // By membership, since a ban may be lifted.
-    if (access.subjects.closureOf(name).has(BuiltInGroup.Superusers))
+    if (access.subjects.isAmongSuperusers(name))
       access.requireSuperuser(caller, "manage the credentials of a superuser");
     return user;
   }

@@ -1,6 +1,7 @@
 // Changes to attributes, of nodes and of transactions alike.
 import { type ByteString, quote } from "../base/bytes.js";
 import { failure } from "../base/errors.js";
+import type { Guid } from "../base/guid.js";
 import type { PathStep, YPath } from "../ypath/path.js";
 import { attributesOf, type Yson, type YsonMap } from "../yson/node.js";
 import { requireAttributeRights } from "./access/attribute-rights.js";
@@ -25,8 +26,19 @@ export interface AttributeOwner {
   change(changes: Changes): void;
 }
 
+/** A transaction that has changed the attribute itself would undo this change by its commit. */
+function isChangedInTransaction({ locks, transactions, tree }: Master, id: Guid, name: ByteString): boolean {
+  const valueUnder = (tx: Scope): Yson | undefined => tree.node(tx, id).attributes.get(name);
+  return locks
+    .onNode(id)
+    .some(
+      ({ mode, tx }) => mode !== "snapshot" && valueUnder(transactions.get(tx)) !== valueUnder(undefined),
+    );
+}
+
 export function setNodeAttributes(master: Master, tx: Scope, node: Node, changes: Changes): void {
   const stored: Changes = new Map();
+  const lockless: Changes = new Map();
   for (const [name, value] of changes) {
     const definition = master.attributes.definition(node.type, name);
     if (node.id === ROOT_ID && value !== undefined && EXPIRATION_ATTRIBUTES.some((each) => each === name)) {
@@ -34,8 +46,13 @@ export function setNodeAttributes(master: Master, tx: Scope, node: Node, changes
     }
     if (definition && "write" in definition && definition.write && value !== undefined)
       definition.write(node, tx, value);
-    else stored.set(name, master.attributes.check(node.type, name, value));
+    else {
+      const isRule = definition && "isRule" in definition && definition.isRule;
+      const needsLock = tx || !isRule || isChangedInTransaction(master, node.id, name);
+      (needsLock ? stored : lockless).set(name, master.attributes.check(node.type, name, value));
+    }
   }
+  if (lockless.size > 0) master.versions.change(undefined, node.id, { attributes: lockless });
   master.tree.setAttributes(tx, node, stored);
 }
 
@@ -45,9 +62,9 @@ export function nodeAsOwner(master: Master, actor: Actor, node: Node): Attribute
   return {
     get(name) {
       // The errors of an edit tell of the value.
-      if (!access.allows(actor.user, "read", node))
-        access.require(actor, attributes.definition(node.type, name)?.permission ?? "write", node);
-      return attributes.get(tx, node, name);
+      const { permission = "write" } = attributes.definition(node.type, name) ?? {};
+      access.require(actor, access.allows(actor.user, "read", node) ? "read" : permission, node);
+      return attributes.get(tx, node, name, actor.user);
     },
     isBuiltIn(name) {
       const definition = attributes.definition(node.type, name);

@@ -22,8 +22,8 @@ interface Declared {
 }
 
 export interface ComputedAttribute extends Declared {
-  /** Undefined if this node lacks it. */
-  compute(node: Node, tx: Scope): Yson | undefined;
+  /** Undefined if this node lacks it. `reader` may read the node, and is missing if the server asks for itself. */
+  compute(node: Node, tx: Scope, reader?: ByteString): Yson | undefined;
   /** Costly or long: shown as an entity unless asked for by name. */
   opaque?: boolean;
   /** For an opaque one that only some nodes of its types have. */
@@ -43,6 +43,8 @@ export interface StoredAttribute extends Declared {
   clearable?: boolean;
   /** A new node takes it from the nearest directory above that has it. */
   inherited?: boolean;
+  /** It gives or takes rights, so another's lock must not hold up a change that is made outside transactions. */
+  isRule?: boolean;
 }
 
 export type AttributeDefinition = ComputedAttribute | StoredAttribute;
@@ -88,20 +90,20 @@ export class Attributes {
     return this.definitions.get(name)?.findLast(({ types }) => types?.includes(type) ?? true);
   }
 
-  get(tx: Scope, node: Node, name: ByteString): Yson | undefined {
+  get(tx: Scope, node: Node, name: ByteString, reader?: ByteString): Yson | undefined {
     const definition = this.definition(node.type, name);
-    if (definition && "compute" in definition) return definition.compute(node, tx);
+    if (definition && "compute" in definition) return definition.compute(node, tx, reader);
     if (node.attributes.has(name)) return node.attributes.get(name);
     return definition?.fallbackFor ? definition.fallbackFor(node, tx) : definition?.fallback;
   }
 
-  all(tx: Scope, node: Node): YsonMap {
+  all(tx: Scope, node: Node, reader: ByteString): YsonMap {
     const all: YsonMap = new Map();
     for (const name of [...this.definitions.keys(), ...node.attributes.keys()]) {
       const definition = this.definition(node.type, name);
       if (definition && "appliesTo" in definition && definition.appliesTo?.(node) === false) continue;
       const value =
-        definition && "opaque" in definition && definition.opaque ? null : this.get(tx, node, name);
+        definition && "opaque" in definition && definition.opaque ? null : this.get(tx, node, name, reader);
       if (value !== undefined) all.set(name, value);
     }
     return all;

@@ -59,11 +59,11 @@ function find(master: Master, actor: Actor, path: YPath, filter?: AttributeFilte
   if (step.kind !== "child" || type.kind === "virtual" || type.kind === "document")
     master.access.require(actor, "read", node);
   if (step.kind === "attributes") {
-    const all = filter ? attributesFor(master, tx, node, filter) : master.attributes.all(tx, node);
+    const all = filter ? attributesFor(master, actor, node, filter) : master.attributes.all(tx, node, user);
     return { kind: "attribute", node, value: valueAt(all, rest.slice(1), path) };
   }
   if (step.kind === "attribute") {
-    const value = master.attributes.get(tx, node, step.name);
+    const value = master.attributes.get(tx, node, step.name, user);
     if (value === undefined) throw resolveError(path, `Attribute ${quote(step.name)} is not found`);
     return { kind: "attribute", node, value: valueAt(value, rest.slice(1), path) };
   }
@@ -81,8 +81,8 @@ function findForUse(master: Master, actor: Actor, path: YPath, filter?: Attribut
   return found;
 }
 
-function attributesFor(master: Master, tx: Scope, node: Node, filter?: AttributeFilter): YsonMap {
-  return pick(filter, (name) => master.attributes.get(tx, node, name));
+function attributesFor(master: Master, { tx, user }: Actor, node: Node, filter?: AttributeFilter): YsonMap {
+  return pick(filter, (name) => master.attributes.get(tx, node, name, user));
 }
 
 /** What the reader of a directory learns of a child that they may not read. */
@@ -143,7 +143,7 @@ function renderNode(master: Master, tx: Scope, top: Node, path: YPath, options: 
     if (!options.attributes) return value;
     return withAttributes(
       value,
-      new Map([...attributesOf(value), ...attributesFor(master, tx, node, options.attributes)]),
+      new Map([...attributesOf(value), ...attributesFor(master, { tx, user }, node, options.attributes)]),
     );
   };
   return render(top, 0);
@@ -174,7 +174,7 @@ export function list(master: Master, tx: Scope, path: YPath, options: ReadOption
       return names(sortedEntries(tree.children(tx, node)), (id) => {
         const child = tree.node(tx, id);
         return master.access.allows(user, "read", child)
-          ? attributesFor(master, tx, child, filter)
+          ? attributesFor(master, { tx, user }, child, filter)
           : outwardAttributes(child, filter);
       });
     }

@@ -1,4 +1,5 @@
-import { YtError } from "../base/errors.js";
+import type { ByteString } from "../base/bytes.js";
+import { Code, YtError } from "../base/errors.js";
 import { guidParts } from "../base/guid.js";
 import { formatTime } from "../base/time.js";
 import { keyColumnsOf, schemaToYson, type TableSchema } from "../schema/table-schema.js";
@@ -35,12 +36,12 @@ export function schemaOf(table: Node): TableSchema {
   return dataOf(table).schema as TableSchema;
 }
 
-function isBroken(master: Master, link: Node, tx: Scope): boolean {
+function isBroken(master: Master, link: Node, tx: Scope, reader?: ByteString): boolean {
   try {
-    return !exists(master, tx, parsePath(link.content.value as string), false);
+    return !exists(master, tx, parsePath(link.content.value as string), false, reader);
   } catch (error) {
-    // Moves and replacements can close a cycle of links.
-    if (error instanceof YtError) return true;
+    // Moves and replacements can close a cycle of links. A link must not tell which keys a closed node has.
+    if (error instanceof YtError) return error.code !== Code.AuthorizationError;
     throw error;
   }
 }
@@ -96,7 +97,7 @@ function nodeAttributes(master: Master): AttributeDefinition[] {
       compute: (node, tx) => BigInt(tree.childCount(tx, node)),
     },
     { name: "target_path", types: ["link"], compute: (node) => node.content.value },
-    { name: "broken", types: ["link"], compute: (node, tx) => isBroken(master, node, tx) },
+    { name: "broken", types: ["link"], compute: (node, tx, reader) => isBroken(master, node, tx, reader) },
     {
       name: "value",
       types: ["document"],

@@ -59,7 +59,10 @@ export function registerSystemNodes(master: Master): void {
     code: 422,
     all: () => [...locks.values()],
     get: (id) => locks.get(id),
-    show: lockObject,
+    show(lock, user) {
+      const isOpen = master.access.allows(user, "read", master.tree.node(undefined, lock.node));
+      return lockObject(isOpen ? lock : { ...lock, childKey: undefined, attributeKey: undefined });
+    },
   });
   master.initializers.push(() => ensureEmptyYamrTable(master));
 }

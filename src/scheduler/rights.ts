@@ -14,13 +14,13 @@ export function mayAct(
   permission: OperationPermission,
   operation: Operation,
 ): boolean {
-  if (user === operation.user) return true;
+  if (user === operation.user && access.subjects.existedAt(user, operation.startTime)) return true;
   const { owners, acl } = operation.parameters;
   const entries = [
     ...lenientAcl(acl),
     ...[...owners, "admins"].map((name) => allow(name, ["read", "manage"])),
   ];
-  return access.judge(user, permission, entries, operation.user).allowed;
+  return access.judge(user, permission, entries).allowed;
 }
 
 export function requireAct(

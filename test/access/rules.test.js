@@ -114,6 +114,19 @@ describe("an ACL", () => {
     await expectDenied(reading.list(top));
   });
 
+  test("is changed in spite of another's lock, unless that transaction has changed it too", async () => {
+    const top = await directoryWith(admin, [allow("bob", "read", "write"), allow("ann", "administer")]);
+    const holding = await bob.begin();
+    await holding.call("lock", { path: top });
+    await holding.set(`${top}/@note`, 1);
+    await ann.set(`${top}/@acl`, [allow("ann", "administer")]);
+    await expectDenied(holding.list(top));
+    await holding.call("commit_transaction");
+    expect([await may("bob", "read", top), await admin.get(`${top}/@note`)]).toEqual([false, 1]);
+    await (await ann.begin()).set(`${top}/@acl`, []);
+    expect((await failureOf(admin.remove(`${top}/@acl`))).code).toBe(402);
+  });
+
   test("of //tmp lets a user make a private directory", async () => {
     const attributes = { inherit_acl: false, acl: [allow("ann", "read", "write", "remove", "administer")] };
     await ann.create("map_node", "//tmp/ann", { attributes });
@@ -140,7 +153,8 @@ describe("users and groups", () => {
     ["add_member", { group: "analysts", member: "ann" }, "already a member"],
     ["remove_member", { group: "superusers", member: "root" }, "built-in member"],
     ["create", { type: "group", attributes: { name: "ann" } }, 'already a user "ann"'],
-    ["copy", { source_path: "//sys/groups/staff", destination_path: "//sys/groups/ann" }, "is taken"],
+    ["copy", { source_path: "//sys/groups/staff", destination_path: "//sys/groups/ann" }, "Cannot put"],
+    ["move", { source_path: "//sys/groups/staff", destination_path: "//sys/groups/crew" }, "cannot be moved"],
     ["create", { type: "user", attributes: { name: "owner" } }, "is taken"],
     ["create", { type: "user", attributes: { name: "a\nb" } }, "control characters"],
     ["create", { type: "map_node", path: "//sys/users/ann/x" }, "hold no nodes"],
@@ -152,11 +166,16 @@ describe("users and groups", () => {
   });
 
   test("a new user of an old name has none of the old one's rights", async () => {
-    await server.addUser("cy", { groups: ["staff"] });
+    const old = await server.addUser("cy", { groups: ["staff"] });
+    const tx = await old.begin();
+    const spec = { input_table_paths: ["//tmp/missing"], output_table_path: "//tmp/missing" };
+    const operation = await old.call("start_operation", { operation_type: "merge", spec });
     const top = await directoryWith(admin, [allow("cy", "read"), allow("owner", "write")]);
     await admin.set(`${top}/@owner`, "cy");
     await admin.remove("//sys/users/cy");
-    await server.addUser("cy");
+    const cy = await server.addUser("cy");
+    await expectDenied(cy.under(tx.id).list("//tmp"));
+    await expectDenied(cy.call("list_jobs", operation));
     expect([await may("cy", "read", top), await may("cy", "write", top)]).toEqual([false, false]);
     expect(await admin.get("//sys/users/cy/@member_of")).toEqual(["users"]);
   });
@@ -168,6 +187,10 @@ describe("users and groups", () => {
     await expectDenied(dee.call("add_member", { group: "superusers", member: "dee" }));
     await expectDenied(dee.set("//sys/users/admin/@banned", true));
     await expectDenied(dee.remove("//sys/users/admin"));
+    await admin.call("add_member", { group: "superusers", member: "eve" });
+    await admin.set("//sys/users/eve/@banned", true);
+    await expectDenied(dee.set("//sys/users/eve/@banned", false));
+    await expectDenied(dee.remove("//sys/users/eve/@banned"));
   });
 
   test("and their rules outlive a restart", async () => {

@@ -61,6 +61,22 @@ describe("a closed table or file", () => {
     expect(results[0].error.code).toBe(901);
   });
 
+  test("does not tell its keys through a link's `broken`, or through a lock", async () => {
+    const brokenness = [];
+    for (const key of ["secret", "other"]) {
+      const link_path = fresh();
+      await admin.call("link", { target_path: `${open}/closed/document/${key}`, link_path, force: true });
+      for (const api of [admin, bob]) brokenness.push(await api.get(`${link_path}&/@broken`));
+    }
+    expect(brokenness).toEqual([false, false, true, false]);
+    const tx = await admin.begin();
+    await tx.set(`${open}/closed/secret`, 1);
+    const locks = async (api) => JSON.stringify(await api.list("//sys/locks", { attributes: ["child_key"] }));
+    expect(await locks(admin)).toContain("secret");
+    expect(await locks(bob)).not.toContain("secret");
+    await tx.call("abort_transaction");
+  });
+
   test("shows only its type from the directory above", async () => {
     const options = { attributes: ["type", "note"] };
     const outward = { $attributes: { type: "map_node" } };
@@ -193,6 +209,19 @@ describe("another user's", () => {
     expect(await inside.readTable(path)).toEqual(ROWS);
   });
 
+  test("node is not reached by its id before it is committed", async () => {
+    const [tx, path] = [await ann.begin(), fresh()];
+    await tx.create("document", path, { attributes: { value: "secret" } });
+    const id = `#${await tx.get(`${path}/@id`)}`;
+    await expectDenied(bob.get(id), `belongs to "ann"`);
+    await expectDenied(copy(bob, id));
+    await expectDenied((await bob.begin()).call("lock", { path: id, mode: "snapshot" }));
+    expect(await ann.get(id)).toBe("secret");
+    await tx.commit();
+    await (await ann.begin()).call("lock", { path });
+    expect(await bob.get(id)).toBe("secret");
+  });
+
   test("reply is not had by their mutation id", async () => {
     const parameters = { type: "map_node", path: fresh(), mutation_id: "1-2-3-4", retry: true };
     await ann.call("create", parameters);
@@ -224,6 +253,11 @@ describe("another user's", () => {
     );
     await expectDenied(bob.call("abort_operation", { operation_id: shared }));
   });
+});
+
+test("a malformed batch is not quoted, as it may hold a password", async () => {
+  const requests = [{ command: "issue_token", parameters: [{ password_sha256: "secret" }] }];
+  expect((await failureOf(bob.call("execute_batch", { requests }))).message).not.toContain("secret");
 });
 
 test("a pool and an account are used only with `use`, which a child account inherits", async () => {

@@ -1,6 +1,7 @@
 import { type ByteString, quote, toText } from "../../base/bytes.js";
 import { Code, YtError } from "../../base/errors.js";
 import type { Guid } from "../../base/guid.js";
+import { keyColumnsOf } from "../../schema/table-schema.js";
 import type { Yson } from "../../yson/node.js";
 import type { Actor } from "../creating.js";
 import type { Master } from "../master.js";
@@ -8,7 +9,7 @@ import type { Node } from "../node.js";
 import type { Transaction } from "../transactions.js";
 import { type AclEntry, acl, decide, type Permission, type Verdict } from "./acl.js";
 import { NodeAcls, type PlacedEntry } from "./node-acls.js";
-import { BuiltInGroup, OWNER, ROOT_USER, Subjects } from "./subjects.js";
+import { OWNER, ROOT_USER, Subjects } from "./subjects.js";
 
 export function accessDenied(
   user: ByteString,
@@ -17,6 +18,11 @@ export function accessDenied(
 ): YtError {
   const message = `Access denied for user ${quote(user)}: ${reason}`;
   return new YtError(Code.AuthorizationError, message, { user: toText(user), ...attributes });
+}
+
+function keyNamesOf(table: Node): ByteString[] {
+  const schema = table.content.data?.schema;
+  return schema ? keyColumnsOf(schema).map(({ name }) => name) : [];
 }
 
 /**
@@ -34,7 +40,7 @@ export class Access {
 
   isSuperuser(user: ByteString): boolean {
     if (user === ROOT_USER) return true;
-    return this.subjects.closureOf(user).has(BuiltInGroup.Superusers) && !this.subjects.isBanned(user);
+    return this.subjects.isAmongSuperusers(user) && !this.subjects.isBanned(user);
   }
 
   /** `deed` ends the sentence "only a superuser may ...". */
@@ -83,6 +89,7 @@ export class Access {
     }
     const verdict = this.check(actor.user, permission, node);
     if (!verdict.allowed) throw this.refusal(actor, permission, node, verdict);
+    if (!node.attached) this.requireCommitted(actor, node);
   }
 
   /** On the node and on all below it. */
@@ -95,10 +102,7 @@ export class Access {
     this.requireOnSubtree(actor, "remove", node);
     const parent = this.master.tree.parentOf(actor.tx, node);
     if (parent) this.require(actor, "modify_children", parent);
-    if (
-      ["user", "group"].includes(node.type) &&
-      this.subjects.closureOf(node.key).has(BuiltInGroup.Superusers)
-    )
+    if (["user", "group"].includes(node.type) && this.subjects.isAmongSuperusers(node.key))
       this.requireSuperuser(actor.user, "remove a superuser");
   }
 
@@ -116,6 +120,15 @@ export class Access {
     throw this.refusal(actor, "read", table, this.check(actor.user, "read", table, hidden[0]), hidden[0]);
   }
 
+  /** Pivot keys are values of the first columns of a table. */
+  mayReadKey(user: ByteString, table: Node): boolean {
+    return keyNamesOf(table).every((name) => this.check(user, "read", table, name).allowed);
+  }
+
+  requireKey(actor: Actor, table: Node, length?: number): void {
+    this.requireColumns(actor, table, keyNamesOf(table).slice(0, length));
+  }
+
   requireAccount(actor: Actor, name: ByteString): void {
     if (this.isSuperuser(actor.user)) return;
     const account = this.acls.account(name);
@@ -124,8 +137,9 @@ export class Access {
 
   /** A transaction is its owner's, and of those to whom its attribute `acl` gives `write`. */
   mayUse(user: ByteString, tx: Transaction): boolean {
-    if (tx.owner === user || this.isSuperuser(user)) return true;
-    return this.judge(user, "write", lenientAcl(tx.attributes.get("acl")), tx.owner).allowed;
+    if (this.isSuperuser(user)) return true;
+    if (tx.owner === user && this.subjects.existedAt(user, tx.startTime)) return true;
+    return this.judge(user, "write", lenientAcl(tx.attributes.get("acl"))).allowed;
   }
 
   /** A live transaction that the user may act under, or on. */
@@ -133,6 +147,25 @@ export class Access {
     const tx = this.master.transactions.get(id);
     if (this.mayUse(user, tx)) return tx;
     throw accessDenied(user, `transaction ${id} belongs to ${quote(tx.owner)}`, { transaction_id: id });
+  }
+
+  /** `#id` reaches a node before its commit, when the ACLs that its transaction has set do not count yet. */
+  private requireCommitted({ tx, user }: Actor, node: Node): void {
+    if (this.master.versions.nodes.get(node.id)?.attached !== false) return;
+    const makers = this.master.locks
+      .onNode(node.id)
+      .filter(({ mode, state }) => mode === "exclusive" && state === "acquired")
+      .map((lock) => this.master.transactions.get(lock.tx));
+    if (makers.length === 0 || makers.some((each) => tx?.chain.includes(each.id) || this.mayUse(user, each)))
+      return;
+    const [{ id, owner }] = makers;
+    throw accessDenied(
+      user,
+      `node #${node.id} is part of transaction ${id}, which belongs to ${quote(owner)}`,
+      {
+        transaction_id: id,
+      },
+    );
   }
 
   /** Also those outside an open schema: else a writer could bare a column by taking it out of the schema. */

@@ -159,10 +159,10 @@ export class NodeAcls {
       }
       return aclToYson(entries);
     });
-    const permission = "administer";
+    const rule = { permission: "administer", isRule: true } as const;
     master.attributes.register(
-      { name: "acl", permission, shape: withKnownSubjects, fallbackFor: (node) => aclToYson(this.own(node)) },
-      { name: "inherit_acl", permission, shape: boolean, fallback: true },
+      { name: "acl", ...rule, shape: withKnownSubjects, fallbackFor: (node) => aclToYson(this.own(node)) },
+      { name: "inherit_acl", ...rule, shape: boolean, fallback: true },
       {
         name: "effective_acl",
         opaque: true,
@@ -170,7 +170,7 @@ export class NodeAcls {
       },
       {
         name: "owner",
-        permission,
+        ...rule,
         shape: string,
         fallback: ROOT_USER,
         authorize({ user }, _node, owner) {

@@ -34,7 +34,7 @@ const KINDS = {
 export type SubjectKind = keyof typeof KINDS;
 
 const KIND_NAMES = Object.keys(KINDS) as SubjectKind[];
-const MAP_TYPES = KIND_NAMES.map((kind) => KINDS[kind].mapType);
+const OWN_TYPES = KIND_NAMES.flatMap((kind) => [kind, KINDS[kind].mapType]);
 const NAME_BYTES_MAX = 256;
 
 function isSubject(type: string): type is SubjectKind {
@@ -59,8 +59,9 @@ interface Directory {
  */
 export class Subjects {
   private cached: Directory | undefined;
-  private hasChanged = false;
-  private readonly newcomers = new Set<Guid>();
+  private isCreating = false;
+  /** Nodes that the present mutation has put among the subjects by other means than `create`. */
+  private readonly strays = new Set<Guid>();
   private readonly leavers = new Set<ByteString>();
   /** Each is told of the subjects that a mutation removed, as part of it. */
   readonly removalListeners: ((names: ReadonlySet<ByteString>) => void)[] = [];
@@ -85,9 +86,8 @@ export class Subjects {
     this.registerAttributes();
     master.versions.nodes.onChange((before, after) => this.note(before, after));
     state.beforeStart(() => {
-      this.newcomers.clear();
-      this.leavers.clear();
-      this.hasChanged = false;
+      if (this.strays.size > 0) this.strays.clear();
+      if (this.leavers.size > 0) this.leavers.clear();
     });
     state.beforeEnd(() => this.settle());
   }
@@ -105,6 +105,7 @@ export class Subjects {
   get(name: ByteString, kind?: SubjectKind): Node {
     const node = this.find(name);
     if (node && node.type === (kind ?? node.type)) return node;
+    this.requireOwnFolders();
     throw failure(`No such ${kind ?? "subject"} ${quote(name)}`);
   }
 
@@ -114,6 +115,26 @@ export class Subjects {
 
   isBanned(name: ByteString): boolean {
     return name !== ROOT_USER && this.find(name)?.attributes.get("banned") === true;
+  }
+
+  /** Also one who is banned, since a ban may be lifted. */
+  isAmongSuperusers(name: ByteString): boolean {
+    return this.closureOf(name).has(BuiltInGroup.Superusers);
+  }
+
+  /** Transactions and operations know their users by name, and are not those of a later user of that name. */
+  existedAt(name: ByteString, time: number): boolean {
+    return (this.user(name)?.creationTime ?? Number.POSITIVE_INFINITY) <= time;
+  }
+
+  /** Data from before there were users may have nodes of its own at these paths, which are left as they are. */
+  requireOwnFolders(kinds = KIND_NAMES): void {
+    for (const kind of kinds) {
+      if (!this.nodeAtFolder(kind) || this.folderOf(kind)) continue;
+      throw failure(
+        `//sys/${KINDS[kind].folder} is a user's node, so there can be no ${kind}s; move it away while the server runs without --auth, and start the server again`,
+      );
+    }
   }
 
   /** The name itself, and all the groups that it is in, at any remove. */
@@ -132,11 +153,19 @@ export class Subjects {
     const { master } = this;
     const existing = this.find(name);
     if (existing) throw new YtError(Code.AlreadyExists, `There is already a ${existing.type} ${quote(name)}`);
+    if (name === OWNER) throw new YtError(Code.AlreadyExists, `The name ${quote(name)} is taken`);
+    if (name.length > NAME_BYTES_MAX || [...name].some((byte) => byte < " " || byte === "\x7f"))
+      throw failure(`The name of a ${kind} has at most ${NAME_BYTES_MAX} bytes, and no control characters`);
+    this.requireOwnFolders([kind]);
     const parent = this.folderOf(kind);
-    if (!parent) throw failure(`//sys/${KINDS[kind].folder} is not a directory`);
-    if (master.versions.child(undefined, parent.id, name))
-      throw new YtError(Code.AlreadyExists, `//sys/${KINDS[kind].folder} already has a node ${quote(name)}`);
-    return createAt(master, { tx: undefined, user }, { parent, position: name }, kind, attributes);
+    if (!parent)
+      throw failure(`//sys/${KINDS[kind].folder} is missing; the next start of the server makes it`);
+    this.isCreating = true;
+    try {
+      return createAt(master, { tx: undefined, user }, { parent, position: name }, kind, attributes);
+    } finally {
+      this.isCreating = false;
+    }
   }
 
   /** Call inside a mutation. */
@@ -172,12 +201,16 @@ export class Subjects {
     });
   }
 
-  private folderOf(kind: SubjectKind): Node | undefined {
-    const { versions, tree } = this.master;
+  private nodeAtFolder(kind: SubjectKind): Node | undefined {
+    const { versions } = this.master;
     const sys = versions.child(undefined, ROOT_ID, "sys");
     const id = sys && versions.child(undefined, sys, KINDS[kind].folder);
-    const node = id ? versions.nodes.get(id) : undefined;
-    return node && tree.typeOf(node).kind === "map" ? node : undefined;
+    return id ? versions.nodes.get(id) : undefined;
+  }
+
+  private folderOf(kind: SubjectKind): Node | undefined {
+    const node = this.nodeAtFolder(kind);
+    return node?.type === KINDS[kind].mapType ? node : undefined;
   }
 
   private get directory(): Directory {
@@ -229,10 +262,11 @@ export class Subjects {
         types: ["user"],
         shape: boolean,
         fallback: false,
+        isRule: true,
         authorize: ({ user }, node, value) => {
           if (node.key === ROOT_USER && value === true) throw failure(`User "${ROOT_USER}" cannot be banned`);
-          if (this.master.access.isSuperuser(node.key))
-            this.master.access.requireSuperuser(user, "ban a superuser");
+          if (this.isAmongSuperusers(node.key))
+            this.master.access.requireSuperuser(user, "ban a superuser, or lift such a ban");
         },
       },
     );
@@ -240,47 +274,28 @@ export class Subjects {
 
   private note(before: Node | undefined, after: Node | undefined): void {
     const { id, type, parent, key } = (after ?? before) as Node;
-    if (isSubject(type) || MAP_TYPES.includes(type)) {
-      this.cached = undefined;
-      this.hasChanged = true;
-    }
+    if (OWN_TYPES.includes(type)) this.cached = undefined;
     if (isSubject(type) && before?.attached && !after?.attached) this.leavers.add(key);
-    if (before) return;
+    if (before || this.isCreating) return;
     const parentType = (parent && this.master.versions.nodes.get(parent)?.type) ?? "";
-    if (isSubject(type) || isSubject(parentType) || MAP_TYPES.includes(parentType)) this.newcomers.add(id);
+    if (isSubject(type) || OWN_TYPES.includes(parentType)) this.strays.add(id);
   }
 
   /** The ordinary commands change these nodes, so the rules are checked on the outcome of each mutation. */
   private settle(): void {
     const { nodes } = this.master.versions;
-    for (const id of this.newcomers) {
+    for (const id of this.strays) {
       const node = nodes.get(id);
-      if (node) this.checkNewcomer(node);
+      if (!node) continue;
+      throw failure(
+        `Cannot put ${quote(node.key)} there: users and groups are made by "create user" and "create group", cannot be moved or copied, and hold no nodes`,
+      );
     }
-    if (!this.hasChanged) return;
-    const gone = new Set(
-      [...this.leavers].filter((name) => !this.find(name) || this.newcomers.has(this.get(name).id)),
-    );
+    if (this.leavers.size === 0) return;
+    const gone = new Set([...this.leavers].filter((name) => !this.find(name)));
     for (const name of gone) {
       if (this.isBuiltIn(name)) throw failure(`${quote(name)} is built in and cannot be removed`);
     }
     if (gone.size > 0) for (const listener of this.removalListeners) listener(gone);
-  }
-
-  private checkNewcomer({ type, parent, key, attached, id }: Node): void {
-    if (!isSubject(type) || parent !== this.folderOf(type)?.id || !attached) {
-      throw failure(
-        `Cannot put ${quote(key)} there: users and groups are made by "create user" and "create group", outside transactions, and hold no nodes`,
-      );
-    }
-    const other = this.folderOf(type === "user" ? "group" : "user");
-    const namesake = other && this.master.versions.child(undefined, other.id, key);
-    if (
-      key === OWNER ||
-      (namesake && namesake !== id && isSubject(this.master.versions.node(undefined, namesake).type))
-    )
-      throw new YtError(Code.AlreadyExists, `The name ${quote(key)} is taken`);
-    if (key.length > NAME_BYTES_MAX || [...key].some((byte) => byte < " " || byte === "\x7f"))
-      throw failure(`The name of a ${type} has at most ${NAME_BYTES_MAX} bytes, and no control characters`);
   }
 }
