@@ -14,7 +14,6 @@ import { registerFleetAttributes } from "./attributes.js";
 import { BuiltInNode } from "./built-in-node.js";
 import { Cells, type Placement, type TabletHooks, type TabletUsage } from "./cells.js";
 import { BundleController } from "./controller/controller.js";
-
 import { BUILT_IN, type Cell, DEFAULT_BUNDLE, type NodeView, ownerOf, type QuotaSettings } from "./model.js";
 import { BUNDLE, CELL, FleetObjects, NODE } from "./objects.js";
 import { type Move, placeCells } from "./placement.js";
@@ -113,13 +112,12 @@ export class Fleet {
     return { name, node, limits: { tabletCount: tablet_count, staticMemory: tablet_static_memory } };
   }
 
-  /** The cells that take new tablets: at least one. The default bundle gets its first here, unless it is managed. */
+  /** The cells that take new tablets: at least one. The default bundle gets its first here. */
   cellsFor(name: ByteString): Guid[] {
     const { isManaged } = bundleView(this.objects.bundle(name));
     const ids = this.cells.ofBundle(name).flatMap(({ id, isRetiring }) => (isRetiring ? [] : id));
     if (ids.length > 0) return ids;
-    if (name === DEFAULT_BUNDLE && !isManaged)
-      return [this.master.state.mutate(() => this.cells.create(name))];
+    if (name === DEFAULT_BUNDLE) return [this.master.state.mutate(() => this.cells.create(name))];
     const advice = isManaged
       ? "give it nodes by its tablet_node_count"
       : 'make one with "create tablet_cell"';

@@ -2,7 +2,16 @@
 import { getOrAdd } from "../base/collections.js";
 import type { Guid } from "../base/guid.js";
 import { parseFormula } from "./formula.js";
-import { BUILT_IN, type BundleView, type CellView, type NodeView, ownerOf, tagsOf } from "./model.js";
+import {
+  BUILT_IN,
+  type BundleView,
+  type CellView,
+  DEFAULT_BUNDLE,
+  type NodeView,
+  ownerOf,
+  tagsOf,
+  zoneTagOf,
+} from "./model.js";
 
 export interface Move {
   cell: Guid;
@@ -10,14 +19,18 @@ export interface Move {
   to: string | undefined;
 }
 
-const BUILT_IN_NODE: NodeView = {
-  address: BUILT_IN,
-  state: "online",
-  userTags: [],
-  isClosed: false,
-  isUnderMaintenance: false,
-  slotCount: Number.POSITIVE_INFINITY,
-};
+/** It stands in for the nodes of a managed `default` while the controller has given that none. */
+function builtInNodeBeside(nodes: readonly NodeView[]): NodeView {
+  const tag = zoneTagOf(DEFAULT_BUNDLE);
+  return {
+    address: BUILT_IN,
+    state: "online",
+    userTags: nodes.some(({ userTags }) => userTags.includes(tag)) ? [] : [tag],
+    isClosed: false,
+    isUnderMaintenance: false,
+    slotCount: Number.POSITIVE_INFINITY,
+  };
+}
 
 /** `nodes` are the processes that have registered. The built-in node takes only what none of them can. */
 export function placeCells(
@@ -25,7 +38,8 @@ export function placeCells(
   bundles: readonly Pick<BundleView, "name" | "filter">[],
   cells: readonly CellView[],
 ): Move[] {
-  const all = [...nodes, BUILT_IN_NODE];
+  const builtIn = builtInNodeBeside(nodes);
+  const all = [...nodes, builtIn];
   const byAddress = new Map(all.map((node) => [node.address, node]));
   const tags = new Map(all.map((node) => [node, tagsOf(node)]));
   const formulas = new Map(bundles.map(({ name, filter }) => [name, parseFormula(filter)]));
@@ -51,7 +65,7 @@ export function placeCells(
     );
     let best: NodeView | undefined;
     for (const node of open) if (hasRoom(node, cell) && (!best || loadOf(node) < loadOf(best))) best = node;
-    return best ?? (allows(BUILT_IN_NODE, cell.bundle) ? BUILT_IN_NODE : undefined);
+    return best ?? (allows(builtIn, cell.bundle) ? builtIn : undefined);
   };
 
   const homeless: CellView[] = [];
@@ -76,7 +90,7 @@ export function placeCells(
     if (to || cell.address !== undefined) moves.push({ cell: cell.id, to: to?.address });
   }
   for (const [cell, node] of housed) {
-    const wouldLeave = !cell.isRetiring && (node.isUnderMaintenance || node === BUILT_IN_NODE);
+    const wouldLeave = !cell.isRetiring && (node.isUnderMaintenance || node === builtIn);
     const to = (wouldLeave && destinationOf(cell)) || node;
     if (to !== node) occupy(to, cell);
     if (to !== node || !cell.isLive) moves.push({ cell: cell.id, to: to.address });

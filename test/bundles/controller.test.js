@@ -199,6 +199,25 @@ test("a shrinking bundle gives up its emptiest cells", () => {
   expect(cluster.cellsOf("a")).toMatchObject([{ id: "cell2", tabletCount: 5, epoch: 1 }]);
 });
 
+test("with no nodes, default runs on the built-in one, and any other bundle fails", () => {
+  const cluster = clusterOf(2, { default: { nodeCount: 1, cellsPerNode: 2 }, a: { nodeCount: 1 } });
+  for (const id of cluster.cells.keys()) cluster.patch(cluster.cells, id, { tabletCount: 1 });
+  for (const name of cluster.bundles.keys()) cluster.configure(name, { nodeCount: 0 });
+  const plans = cluster.settle();
+  expect(cluster.cellsOf("default")).toMatchObject([{ address: "built-in", tabletCount: 2 }]);
+  expect(plans.get("default").problems).toEqual([]);
+  expect(cluster.cellsOf("a")).toMatchObject([{ address: undefined, tabletCount: 1 }]);
+  expect(plans.get("a").problems).toEqual([expect.stringMatching(/mounted tablets, and no nodes/)]);
+
+  cluster.configure("default", { nodeCount: 1 });
+  cluster.settle();
+  const [{ address }] = cluster.nodesOf("default");
+  expect(addressesOf(cluster.cellsOf("default"))).toEqual([address]);
+  for (const each of cluster.nodes.keys()) cluster.setState(each, "offline");
+  cluster.settle();
+  expect(cluster.cellsOf("default")).toMatchObject([{ address: undefined }]);
+});
+
 test("a bundle that is gone leaves its nodes to the spare pool", () => {
   const cluster = clusterOf(2, { a: { nodeCount: 2 } });
   cluster.cells.clear();

@@ -4,7 +4,7 @@ import { until } from "../support/api.js";
 import { DynamicTable } from "../support/dynamic.js";
 import { useServer } from "../support/fixture.js";
 import { TestNode } from "../support/tablet-node.js";
-import { BUNDLES, createObject, manage, reaches, settled, setUpZone } from "./support.js";
+import { BUNDLES, createObject, manage, settled, setUpZone } from "./support.js";
 
 const BUNDLE = `${BUNDLES}/default`;
 const TARGET = `${BUNDLE}/@bundle_controller_target_config`;
@@ -73,16 +73,18 @@ test("the controller takes the table over, and spreads it as the bundle grows", 
   expect(await api.get(`${BUNDLE}/@resource_usage/tablet_count`)).toBe(4);
 });
 
-test("a bundle that shrinks, even to nothing, loses no row", async () => {
+test("a bundle that shrinks, even to the built-in node, loses no row", async () => {
   const { api } = server;
   await api.set(TARGET, { tablet_node_count: 1, cpu_limits: { write_thread_pool_size: 1 } });
   await settled(api, "default");
   expect(await tabletCounts()).toEqual([4]);
   await useTable();
   await api.set(`${TARGET}/tablet_node_count`, 0);
-  expect(await reaches(api, "default", "failed")).toMatch(/mounted tablets, and no nodes/);
-  await until(async () => (await api.get(`${BUNDLE}/@nodes`)).length === 0);
+  await until(async () => `${await api.get(`${BUNDLE}/@nodes`)}` === "built-in");
+  await settled(api, "default");
+  await useTable();
   await api.set(`${TARGET}/tablet_node_count`, 1);
+  await until(async () => !(await api.exists("//sys/cluster_nodes/built-in")));
   await settled(api, "default");
   await useTable();
   expect(server.stderr).not.toMatch(/"error","time/);

@@ -8,6 +8,7 @@ import {
   type AppliedConfig,
   type BundleView,
   type CellView,
+  DEFAULT_BUNDLE,
   groupBy,
   type NodeView,
   ownerOf,
@@ -213,8 +214,9 @@ class Round {
     const all = this.cellsByBundle.get(bundle.name) ?? [];
     const active = all.filter((cell) => !cell.isRetiring);
     const perNode = config.cpu.write_thread_pool_size;
-    const wanted = config.nodeCount * perNode;
-    this.cellCounts.set(bundle, wanted);
+    this.cellCounts.set(bundle, config.nodeCount * perNode);
+    // With no nodes, `default` keeps the cell that a mount has made for it on the built-in node.
+    const wanted = Math.max(config.nodeCount * perNode, bundle.name === DEFAULT_BUNDLE ? 1 : 0);
     if (active.length < all.length)
       plan.progress.push(`Tablets are leaving cells that will be removed: ${all.length - active.length}`);
     if (wanted === 0 && all.some((cell) => cell.tabletCount > 0))
