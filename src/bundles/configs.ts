@@ -66,7 +66,9 @@ const instanceSize = closed({
 });
 export type InstanceSize = ValueOf<typeof instanceSize>;
 
-export const isSameSize = (a: InstanceSize | undefined, b: InstanceSize): boolean =>
+export type Size = Pick<InstanceSize, "vcpu" | "memory">;
+
+export const isSameSize = (a: Size | undefined, b: Size): boolean =>
   a?.vcpu === b.vcpu && a.memory === b.memory;
 
 export const describeSize = (size: InstanceSize | undefined): string =>

@@ -51,3 +51,25 @@ test("manage is for a bundle's config, and write for its resource limits", async
   expect(await codesOf(manager)).toEqual([0, 0, 0, 901, 901, 901, 901]);
   expect(await codesOf(writer)).toEqual([0, 901, 901, 0, 901, 901, 901]);
 });
+
+test("an ordinary user can neither make nodes of the fleet's types nor steer the controller", async () => {
+  const user = await server.addUser("ordinary");
+  const top = "//sys/bundle_controller";
+  const lock = `${top}/coordinator/lock`;
+  const [{ transaction_id }] = await server.api.get(`${lock}/@locks`);
+  const tx = await user.begin();
+  const kinds = ["cluster_node", "tablet_cell_bundle", "tablet_cell"];
+  const types = [...kinds, ...[...kinds, "tablet_node"].map((kind) => `${kind}_map`)];
+  const sources = [`${BUNDLES}/sys`, "//sys/tablet_nodes", "//sys/tablet_cells"];
+  for (const attempt of [
+    ...types.flatMap((type) => [user, tx].map((api) => () => api.create(type, "//tmp/made"))),
+    ...sources.map((source_path) => () => user.call("copy", { source_path, destination_path: "//tmp/made" })),
+    () => tx.call("lock", { path: lock, waitable: true }),
+    () => user.call("abort_transaction", { transaction_id }),
+    () => user.set(`${top}/controller/zones/zone_default/@tablet_node_sizes`, {}),
+    () => user.set(`${top}/controller/bundles_state/shop/@node_allocations`, {}),
+    () => user.set(`${BUNDLES}/default/@enable_bundle_controller`, true),
+    () => createObject(user, "account", { name: "mine", parent_name: "bundle_system_quotas" }),
+  ])
+    await expect(attempt(), `${attempt}`).rejects.toThrow(/Access denied|Cannot put/);
+});

@@ -1,9 +1,10 @@
 // One cluster, which the tests take through the life of a bundle in turn.
 import { afterAll, beforeAll, expect, test } from "vitest";
 import { until } from "../support/api.js";
+import { DynamicTable, numbered } from "../support/dynamic.js";
 import { useServer } from "../support/fixture.js";
 import { TestNode } from "../support/tablet-node.js";
-import { BUNDLES, bundleCommand, createObject, MEMORY, QUICK, reaches, settled } from "./support.js";
+import { BUNDLES, bundleCommand, createObject, MEMORY, reaches, settled } from "./support.js";
 
 const GiB = 2 ** 30;
 const SHOP = `${BUNDLES}/shop`;
@@ -12,7 +13,7 @@ const LOCK = "//sys/bundle_controller/coordinator/lock";
 const ALLOCATIONS = "//sys/bundle_controller/controller/bundles_state/shop/@node_allocations";
 const INIT = `init --init-all --cpu 2 --memory ${MEMORY}`;
 
-const server = useServer({ args: QUICK });
+const server = useServer({ args: ["--tablet-node-timeout", "1m"] });
 const nodes = [0, 1, 2].map(() => new TestNode(server));
 beforeAll(() => Promise.all(nodes.map((node) => node.start())).then(() => {}));
 afterAll(() => Promise.all(nodes.map((node) => node.dispose())));
@@ -35,6 +36,7 @@ test("a command that is refused, declined or only tried changes nothing", async 
     ["init --init-all --yes", 1, /takes --cpu and --memory/],
     [`${INIT} --bundle-node-count {default=4} --yes`, 1, /need 4 tablet nodes, and 3 have registered/],
     [`${INIT} --bundle-node-count {other=1} --yes`, 1, /names "other"/],
+    [`${INIT} --bundle-node-count {default=1.5} --yes`, 1, /a whole number/],
     ["create-bundle shop --yes", 1, /zone is not set up/],
     [INIT, 1, /Nothing was changed/],
     [`${INIT} --dry-run`, 0, /^$/],
@@ -98,10 +100,25 @@ test("a bundle gets its nodes, cells, limits and account", async () => {
   );
 });
 
+test("a default bundle that was given no nodes serves tables on the built-in node", async () => {
+  const table = await DynamicTable.mounted(server);
+  await table.insert(numbered(1));
+  expect(await table.lookup([0])).toEqual(numbered(1));
+  await settled(server.api, "default");
+  expect(await server.api.get(`${BUNDLES}/default/@nodes`)).toEqual(["built-in"]);
+});
+
 test("setting up again leaves a working bundle as it is", async () => {
   const attributes = ["nodes", "tablet_cell_ids", "bundle_controller_target_config", "resource_limits"];
   const before = await server.api.get(`${SHOP}/@`, { attributes });
-  await run(INIT);
+  const [again, nodesOnly, resized] = await Promise.all([
+    bundleCommand(server, `${INIT} --yes`),
+    bundleCommand(server, `init --init-tablet-nodes --cpu 2 --memory ${MEMORY} --dry-run`),
+    bundleCommand(server, "init --init-tablet-nodes --cpu 3 --yes"),
+  ]);
+  for (const result of [again, nodesOnly])
+    expect(result).toEqual({ code: 0, stdout: expect.not.stringContaining("annotations"), stderr: "" });
+  expect(resized).toMatchObject({ code: 1, stderr: expect.stringContaining("The zone has --cpu 2") });
   await settled(server.api, "shop");
   expect(await server.api.get(`${SHOP}/@`, { attributes })).toEqual(before);
 });
@@ -123,7 +140,7 @@ test("a failed node is replaced, also under a bad config, but not by a disabled 
   );
   await api.set("//sys/@disable_bundle_controller", true);
   const [node] = await shopNodes();
-  await node.kill();
+  await node.kill("SIGTERM");
   await until(async () => (await api.get(`${SHOP}/@health`)) === "failed");
   expect(await reaches(api, "shop", "disabled")).toMatch(/disable_bundle_controller is set/);
   expect(await ownerOf(node)).toBe("shop");
@@ -178,6 +195,6 @@ test("a bundle with no nodes can be removed, and leaves nothing behind", async (
   await api.remove(SHOP);
   await until(async () => !(await api.exists(ALLOCATIONS)));
   expect(await Promise.all(nodes.map(ownerOf))).toEqual(["spare", "spare", "spare"]);
-  expect(await api.list("//sys/tablet_cells")).toEqual([]);
+  expect(await api.list("//sys/tablet_cells")).toEqual(await api.get(`${BUNDLES}/default/@tablet_cell_ids`));
   expect(server.stderr).not.toMatch(/"error","time/);
 });

@@ -1,8 +1,8 @@
 import { symlinkSync } from "node:fs";
 import { join } from "node:path";
-import { setTimeout as sleep } from "node:timers/promises";
-import { expect, test } from "vitest";
+import { expect, onTestFinished, test, vi } from "vitest";
 import { VERSION } from "../../dist/base/version.js";
+import { Sessions } from "../../dist/bundles/sessions.js";
 import { until } from "../support/api.js";
 import { freePort } from "../support/daemon.js";
 import { failureOf, ownServer, useServer } from "../support/fixture.js";
@@ -107,17 +107,27 @@ test("nodes wait for the server, commit nothing while idle, and get their cells 
 });
 
 test("a server that was held up does not take its nodes for dead", async () => {
-  const server = await ownServer({ args: ["--tablet-node-timeout", "1s"] }).start();
-  const beat = (fields) => heartbeat(server, fields);
-  const { sessionId: session_id } = await beat();
-  await beat({ session_id });
-  server.process.kill("SIGSTOP");
-  await sleep(1200);
-  server.process.kill("SIGCONT");
-  expect((await beat({ session_id })).sessionId).toBe(session_id);
+  let now = 0;
+  const clock = vi.spyOn(performance, "now").mockImplementation(() => now);
+  onTestFinished(() => clock.mockRestore());
+  const events = ["masterEpoch", "stores", "onOnline", "onFollowed", "onEnd"].map((name) => [name, () => {}]);
+  const sessions = new Sessions(1000, Object.fromEntries(events));
+  const stateAfter = (ms) => {
+    now += ms;
+    sessions.tick();
+    return sessions.stateOf("a:1");
+  };
+  sessions.start();
+  const beat = { process_id: "1-2-3-4", cores: 1, memory: 0, revision: 0 };
+  const { sessionId: session_id } = await sessions.hear(beat, "a:1");
+  await sessions.hear({ ...beat, session_id }, "a:1");
+  expect([60_000, 250, 250, 250].map(stateAfter)).toEqual(Array(4).fill("online"));
+  expect(stateAfter(250)).toBe("offline");
+});
 
-  await expect(beat({ version: "0.0.0-other" })).rejects.toThrow(/must be the same/);
-  await expect(beat({ port: await freePort() })).rejects.toThrow(/cannot reach the tablet node/);
+test("a node must be of the server's version, and within its reach", async () => {
+  await expect(heartbeat(shared, { version: "0.0.0-other" })).rejects.toThrow(/must be the same/);
+  await expect(heartbeat(shared, { port: await freePort() })).rejects.toThrow(/cannot reach the tablet node/);
 });
 
 test("a node that starts again in time keeps its cells, and one whose address is taken over ends", async () => {

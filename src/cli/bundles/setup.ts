@@ -2,6 +2,7 @@
 import { fromText } from "../../base/bytes.js";
 import { sum } from "../../base/collections.js";
 import { failure } from "../../base/errors.js";
+import { isSameSize, type Size } from "../../bundles/configs.js";
 import {
   CONTROLLER_PATHS,
   checkBundleName,
@@ -30,11 +31,6 @@ export interface InitFlags {
   initBundleSystemQuotas?: boolean;
   initSystemDirectories: boolean;
   bundleNodeCount?: string;
-}
-
-interface Size {
-  vcpu: number;
-  memory: number;
 }
 
 interface Limits {
@@ -87,6 +83,15 @@ async function readZone({ client }: Changes): Promise<SizeClass> {
   );
 }
 
+/** Without a step that sets the zone up, `--cpu` and `--memory` can only repeat what it has. */
+function checkSameSize({ cpu, memory }: InitFlags, { resource_guarantee: size }: SizeClass): void {
+  const isSameCpu = cpu === undefined || cpu * 1000 === size.vcpu;
+  if (isSameCpu && (memory === undefined || parseSize(memory) === size.memory)) return;
+  throw failure(
+    `The zone has --cpu ${size.vcpu / 1000} --memory ${size.memory}; --init-default-zone or --init-all changes that`,
+  );
+}
+
 async function setUpZone(changes: Changes, { cpu, memory }: InitFlags): Promise<SizeClass> {
   if (!cpu || memory === undefined)
     throw failure("Setting up the zone takes --cpu and --memory, the size of a node");
@@ -103,18 +108,15 @@ async function setUpZone(changes: Changes, { cpu, memory }: InitFlags): Promise<
   return regular;
 }
 
-/** A node that a bundle has stays with it. */
-async function annotateNodes(changes: Changes, { resource_guarantee }: SizeClass): Promise<void> {
+/** Whose a node is, only the controller writes: it may give the node away while these changes wait for consent. */
+async function annotateNodes(changes: Changes, { resource_guarantee: size }: SizeClass): Promise<void> {
   const name = "bundle_controller_annotations";
+  const resources = { ...size, type: "regular" };
   for (const node of await changes.client.list("//sys/tablet_nodes", { attributes: [name] })) {
-    const present = attributesOf(node)[name] as
-      | { allocated?: boolean; allocated_for_bundle?: string }
-      | undefined;
-    changes.set(`${childPath("//sys/cluster_nodes", String(withoutAttributes(node)))}/@${name}`, {
-      allocated: true,
-      allocated_for_bundle: (present?.allocated && present.allocated_for_bundle) || SPARE,
-      resources: { ...resource_guarantee, type: "regular" },
-    });
+    const path = `${childPath("//sys/cluster_nodes", String(withoutAttributes(node)))}/@${name}`;
+    const present = attributesOf(node)[name] as { allocated?: boolean; resources?: Size } | undefined;
+    if (!present?.allocated) changes.set(path, { allocated: true, allocated_for_bundle: SPARE, resources });
+    else if (!isSameSize(present.resources, size)) changes.set(`${path}/resources`, resources);
   }
 }
 
@@ -180,7 +182,7 @@ function nodeCounts(text: string | undefined, managed: readonly BundleInfo[]): M
         throw failure(
           `--bundle-node-count names ${JSON.stringify(name)}, which is not among the bundles being set up`,
         );
-      if ((typeof count === "number" || typeof count === "bigint") && count >= 0)
+      if ((typeof count === "number" || typeof count === "bigint") && /^\d+$/.test(`${count}`))
         return [name, Number(count)];
       throw failure(`--bundle-node-count must give "${name}" a whole number`);
     }),
@@ -192,8 +194,7 @@ export async function init(changes: Changes, flags: InitFlags): Promise<void> {
   const setsZone = initAll || flags.initDefaultZone;
   const setsNodes = initAll || flags.initTabletNodes;
   const setsQuotas = initAll || flags.initBundleSystemQuotas;
-  if (!setsZone && (flags.cpu ?? flags.memory) !== undefined)
-    throw failure("--cpu and --memory are the zone's, and go with --init-default-zone or --init-all");
+  if (!setsZone && (flags.cpu ?? flags.memory) !== undefined) checkSameSize(flags, await readZone(changes));
   const bundles = await readBundles(changes);
   const named = [...new Set(initBundle)].map((name) => pick(bundles, name));
   const managed = initAll || flags.initAllBundles ? bundles : named;
