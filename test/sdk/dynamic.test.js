@@ -189,6 +189,32 @@ test("changes of state are waited for, and the table is read as any other", asyn
   ]);
 });
 
+test("a column that the table gains is read by a handle that has seen the table without it", async () => {
+  const { client } = shared;
+  const accounts = await accountsOf([{ id: 1 }]);
+  const Noted = Account.extend({ note: t.utf8.optional() });
+  const [early, late] = [0, 1].map(() => client.dynamic.sorted(accounts.path, Noted, { key: ["id"] }));
+  expect((await early.get({ id: 1 })).note).toBeNull();
+  await accounts.unmount();
+  const { api } = shared.server;
+  const { path } = accounts.path;
+  const schema = await api.get(`${path}/@schema`);
+  schema.$value.push({ name: "note", type: "utf8" });
+  await api.call("alter_table", { path, schema });
+  await accounts.mount();
+  await late.insert([{ id: 1, note: "kept" }]);
+  expect((await early.get({ id: 1 })).note).toBe("kept");
+});
+
+test("a mount that no node can serve names the bundle", async () => {
+  const { client } = shared;
+  await client.createObject("tablet_cell_bundle", { name: "bare", node_tag_filter: "%false" });
+  await client.createObject("tablet_cell", { tablet_cell_bundle: "bare" });
+  const table = client.dynamic.ordered(newPath(), Account);
+  await table.create({ mount: false, attributes: { tablet_cell_bundle: "bare" } });
+  await expect(table.mount({ timeoutMs: 0 })).rejects.toThrow(/is mounting.*bundle "bare" has no node/);
+});
+
 test("the command line", async () => {
   const script = `set -e
     tsaurus create table //tmp/cli --attributes '{dynamic=%true;schema=[{name=k;type=int64;sort_order=ascending};{name=v;type=string}]}' > /dev/null

@@ -162,10 +162,12 @@ export class DynamicTable {
       if (late < 0) return;
       if (performance.now() > deadline) {
         const { path } = this.path;
-        throw failure(
-          `Tablet ${late} of ${path} is ${tablets[late].state}, not ${wanted}, after ${timeoutMs} ms`,
-          { path },
-        );
+        const { state, cell_id: cell, cell_leader_address: node } = tablets[late];
+        const bundle = await this.cypress.get(this.path.attribute("tablet_cell_bundle"), { signal });
+        const cause = cell && !node ? `: bundle "${bundle}" has no node for its cell ${cell}` : "";
+        throw failure(`Tablet ${late} of ${path} is ${state}, not ${wanted}, after ${timeoutMs} ms${cause}`, {
+          path,
+        });
       }
       await pause(Math.min(ms, POLL_MS.most), signal);
     }

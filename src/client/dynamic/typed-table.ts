@@ -155,9 +155,13 @@ export abstract class TypedTable<F extends Fields> extends DynamicTable {
     use: (stored: TableSchema) => Promise<T>,
   ): Promise<T> {
     const { shared } = this;
-    shared.stored ??= (await tableInfo(this.context.under(undefined), this.path, signal)).schema;
+    const schema =
+      shared.stored ?? (await tableInfo(this.context.under(undefined), this.path, signal)).schema;
+    // A field with no column reads as empty, and nothing would fail when the table gains the column.
+    if (!shared.stored && shared.rows.members.every(({ name }) => schema.column(name)))
+      shared.stored = schema;
     try {
-      return await use(shared.stored);
+      return await use(schema);
     } catch (error) {
       shared.stored = undefined;
       throw error;
