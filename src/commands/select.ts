@@ -41,7 +41,6 @@ const queryParams = {
   execution_backend: hint,
   execution_pool: hint,
   expression_builder_version: hint,
-
   max_join_batch_size: hint,
   max_subqueries: hint,
   min_row_count_per_subquery: hint,

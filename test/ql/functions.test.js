@@ -107,6 +107,7 @@ test.each([
   ["1 + lower(i)", '"lower" at position 4: expected string, got int64'],
   ["1 + i / (i - 7)", '"/" at position 6: division by zero'],
   ["count(i)", "count rows with sum(1)"],
+  ["COUNT(*)", "count rows with sum(1)"],
   ["i = 1u", "got int64 and uint64"],
   ["i in (1, 2, 'a')", '"in" at position 2: expected values of one type'],
   ["i in (i)", "only constants"],

@@ -51,6 +51,7 @@ test.each([
   ["v from events where day = 4 and is_prefix('e7', name)", "47", 1],
   ["item from orders group by item limit 2", "i0 i1", 2],
   ["item, sum(1) from orders group by item limit 2", "i0,334 i1,333", 1000],
+  ["item, sum(1) from orders group by item with totals limit 2", "i0,334 i1,333 ,667", 1000],
   [
     "user, sum(price) as s from orders where user < 3 group by user having s > 50 with totals",
     "1,145 2,245 ,390",

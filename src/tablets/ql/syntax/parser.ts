@@ -88,6 +88,7 @@ class QueryParser extends ExpressionParser {
       this.index++;
       return { kind: "literal", ...literal };
     }
+    if (this.isAtCountAll()) throw this.unsupported("count(*); count rows with sum(1)");
     if (this.accept("transform")) {
       this.expect("(");
       return call("transform", this.arguments(), position);
@@ -118,6 +119,12 @@ class QueryParser extends ExpressionParser {
     const args = [left, this.arithmetic(0)];
     if (this.accept("escape")) args.push(this.arithmetic(0));
     return call(name === "regexp" ? "rlike" : name, args, position);
+  }
+
+  private isAtCountAll(): boolean {
+    const { token, tokens, index } = this;
+    if (token.kind !== "name" || token.text.toLowerCase() !== "count") return false;
+    return isSymbol(tokens[index + 1], "(") && isSymbol(tokens[index + 2], "*");
   }
 
   /** Whether a parenthesis is next, with an `and` directly inside it. */
