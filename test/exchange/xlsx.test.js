@@ -85,6 +85,16 @@ test("a table that starts anywhere under a title, with gaps, errors and long num
   );
 });
 
+test("numbers in text cells stay text beside real numbers, and are read with a note where there are none", async () => {
+  expect(
+    (await files.table(workbook({ S: row(text("a"), text("b")) + row(text("1.10"), number(2)) }))).rows,
+  ).toEqual([["1.10", 2]]);
+  expect(await files.table(column([text("1.10")]))).toMatchObject({
+    rows: [[1.1]],
+    said: expect.stringContaining("its cells are text"),
+  });
+});
+
 test("sheets are chosen by name or number", async () => {
   const book = workbook({ One: row(text("a")) + row(number(1)), Two: row(text("b")) + row(number(2)) });
   for (const sheet of ["Two", 2])

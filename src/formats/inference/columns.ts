@@ -26,8 +26,7 @@ export interface TypedColumn {
 export interface Surroundings {
   options: ImportOptions;
   delimiter: string | undefined;
-  /** "line" or "row". */
-  unit: string;
+  isSheet: boolean;
   /** For a table without a schema, where a date would be a bare number. */
   plainTypesOnly: boolean;
   notes: string[];
@@ -44,10 +43,20 @@ export function needsSchema(type: LogicalType): boolean {
 }
 
 class ColumnTyper {
+  /** The readings of all columns that are not text. */
+  private readonly readings: Set<number>;
+  private readonly hasBareNumbers: boolean;
+
   constructor(
-    private readonly all: readonly ProfiledColumn[],
+    all: readonly ProfiledColumn[],
     private readonly around: Surroundings,
-  ) {}
+  ) {
+    const typed = all.map(({ profile }) => profile).filter(({ misfit }) => !misfit);
+    this.readings = new Set(typed.map(({ readings }) => readings));
+    this.hasBareNumbers = typed.some(
+      ({ hasUnquotedValue, readings }) => hasUnquotedValue && readings & NUMBER_READINGS,
+    );
+  }
 
   typed(column: ProfiledColumn): TypedColumn {
     const { name, profile, given } = column;
@@ -80,7 +89,7 @@ class ColumnTyper {
   }
 
   private shown({ line, text }: Example): string {
-    return `${quote(text)} on ${this.around.unit} ${line}`;
+    return `${quote(text)} on ${this.around.isSheet ? "row" : "line"} ${line}`;
   }
 
   private spellGiven(column: ProfiledColumn, type: LogicalType, spelling: Spelling): void {
@@ -125,7 +134,10 @@ class ColumnTyper {
     const facts = spelling.decimal === "." ? profile.point : profile.comma;
     const verdict = numberType(facts);
     if (typeof verdict === "string") return verdict;
-    if (facts.traits & Trait.Grouped) this.note(column, "its numbers have thousands separators (--type)");
+    if (this.around.isSheet && !profile.hasUnquotedValue)
+      this.note(column, "its cells are text, and are read as numbers (--type)");
+    else if (facts.traits & Trait.Grouped)
+      this.note(column, "its numbers have thousands separators (--type)");
     else if (facts.traits & Trait.Fraction && spelling.decimal === "," && !this.expectsCommas)
       this.note(column, "its commas are taken as decimal marks (--decimal)");
     return verdict;
@@ -146,15 +158,12 @@ class ColumnTyper {
   private isMarkedAsText({ hasUnquotedValue, readings, point, comma }: Profile): boolean {
     const needsQuotes =
       readings & Reading.Point ? point.traits & Trait.Grouped : comma.traits & Trait.Fraction;
-    if (hasUnquotedValue || needsQuotes) return false;
-    return this.all.some(
-      ({ profile }) => !profile.misfit && profile.hasUnquotedValue && profile.readings & NUMBER_READINGS,
-    );
+    return this.hasBareNumbers && !hasUnquotedValue && !needsQuotes;
   }
 
   /** Whether some column can be read in this way alone. */
   private isSettled(reading: number): boolean {
-    return this.all.some(({ profile }) => !profile.misfit && profile.readings === reading);
+    return this.readings.has(reading);
   }
 
   /** The one of two readings that the other columns of the file have. */

@@ -189,12 +189,12 @@ function hasHeader(rows: readonly SampledRow[], unit: string, notes: string[]): 
   return true;
 }
 
-/** The fields in which most rows have a number or a date. */
+/** The fields in which over two values in five are numbers or dates. */
 function mostlyData(rows: readonly SampledRow[]): number[] {
   const balances: number[] = [];
   for (const { cells } of rows) {
     for (const [field, { name, isData }] of cells.entries())
-      balances[field] = (balances[field] ?? 0) + (isData ? 1 : name === "" ? 0 : -1);
+      balances[field] = (balances[field] ?? 0) + (isData ? 3 : name === "" ? 0 : -2);
   }
   return [...balances.keys()].filter((field) => balances[field] > 0);
 }

@@ -10,7 +10,6 @@ import type { TaskContext } from "../threads/task-context.js";
 import {
   givenTypes,
   type Imported,
-  type NamedType,
   parseRemembered,
   schemaFor,
   TYPES_KEY,
@@ -23,8 +22,7 @@ const signature = (fields: readonly Field[]): string =>
   JSON.stringify(fields.map((field) => [field.name, describeType(typeOfField(field))]));
 
 /** Programs keep a file's metadata when they change its columns, so a remembered type counts only if its field is as it was written. */
-function typeOf(field: Field, remembered: readonly NamedType[]): LogicalType {
-  const type = remembered.find(({ name }) => name === field.name)?.type;
+function typeOf(field: Field, type: LogicalType | undefined): LogicalType {
   return type && signature([arrowFieldOf(field.name, type)]) === signature([field])
     ? type
     : typeOfField(field);
@@ -43,10 +41,12 @@ export async function importArrow(
       notes,
     );
     const given = givenTypes(names, settings);
-    const remembered = parseRemembered(stream.metadata.get(TYPES_KEY))?.columns ?? [];
+    const remembered = new Map(
+      parseRemembered(stream.metadata.get(TYPES_KEY))?.columns.map(({ name, type }) => [name, type]),
+    );
     const columns = names.map((name, i) => ({
       name,
-      type: given.get(name) ?? typeOf(fields[i], remembered),
+      type: given.get(name) ?? typeOf(fields[i], remembered.get(name)),
     }));
     const schema = schemaFor(columns, settings, notes);
     const sink = await RowSink.open(destinationWith(destination, schema, columns), "row", context);

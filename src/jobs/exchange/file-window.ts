@@ -46,12 +46,12 @@ export async function scanFile(
   let offset = start;
   try {
     while (offset < stop) {
-      if (window.length > RECORD_BYTES_MAX) {
+      if (window.length >= RECORD_BYTES_MAX) {
         const message = `a row is longer than ${RECORD_BYTES_MAX} bytes, the limit; a closing quote may be missing`;
         throw new YtError(Code.RowWeightLimitExceeded, message);
       }
       // Doubling keeps a long record from costing quadratic time.
-      const wanted = Math.min(Math.max(READ_BYTES, window.length), end - offset - window.length);
+      const wanted = Math.min(Math.max(READ_BYTES, window.length), RECORD_BYTES_MAX - window.length, end - offset - window.length);
       window.reserve(wanted);
       const { bytesRead } = await handle.read(window.bytes, window.length, wanted, offset + window.length);
       window.length += bytesRead;

@@ -64,7 +64,7 @@ export function findColumns({ grid, pieces, settings, remembered }: ColumnsReque
     {
       options: isSheet ? { ...options, decimal: ".", raw: true } : options,
       delimiter: dialect.delimiter === NO_BYTE ? undefined : String.fromCharCode(dialect.delimiter),
-      unit: isSheet ? "row" : "line",
+      isSheet,
       plainTypesOnly: schema !== undefined,
       notes,
     },

@@ -74,9 +74,8 @@ export function givenTypes(
       throw failure(`--type names the column ${quote(name)}, which the table's schema has fixed`);
     types.set(name, isNullable(type) ? type : optionalOf(type));
   }
-  const stranger = schema?.strict
-    ? names.find((name) => !schema.columns.some((column) => column.name === name))
-    : undefined;
+  const listed = new Set(schema?.columns.map(({ name }) => name));
+  const stranger = schema?.strict ? names.find((name) => !listed.has(name)) : undefined;
   if (stranger !== undefined)
     throw new YtError(Code.SchemaViolation, `column ${quote(stranger)} is not in the table's schema`);
   return types;
