@@ -51,7 +51,11 @@ export async function scanFile(
         throw new YtError(Code.RowWeightLimitExceeded, message);
       }
       // Doubling keeps a long record from costing quadratic time.
-      const wanted = Math.min(Math.max(READ_BYTES, window.length), RECORD_BYTES_MAX - window.length, end - offset - window.length);
+      const wanted = Math.min(
+        Math.max(READ_BYTES, window.length),
+        RECORD_BYTES_MAX - window.length,
+        end - offset - window.length,
+      );
       window.reserve(wanted);
       const { bytesRead } = await handle.read(window.bytes, window.length, wanted, offset + window.length);
       window.length += bytesRead;
