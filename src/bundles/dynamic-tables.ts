@@ -16,7 +16,7 @@ import type { Fragment } from "../tablets/ql/fragment.js";
 import type { Fleet } from "./fleet.js";
 import { registerTableAttributes, TabletFacts } from "./tables/attributes.js";
 import { Keeper } from "./tables/keeper.js";
-import { Mounting } from "./tables/mounting.js";
+import { bundleOf, Mounting } from "./tables/mounting.js";
 import { OpenTable } from "./tables/open-table.js";
 import { type ReadPoint, Reads, type TabletScan } from "./tables/reads.js";
 import { Rules } from "./tables/rules.js";
@@ -57,7 +57,15 @@ export class DynamicTables {
     this.reads = new Reads(keeper);
     this.snapshots = new Snapshots(keeper, workers);
     this.facts = new TabletFacts(keeper, fleet);
-    master.liveTables = this.snapshots;
+    master.liveTables = {
+      fix: (selection) => this.snapshots.fix(selection),
+      pin: (selection) => this.snapshots.pin(selection),
+      hold: (selection, signal, use) => this.snapshots.hold(selection, signal, use),
+      requireBundle(actor, table) {
+        if (table.content.data?.dynamic)
+          master.access.require(actor, "use", fleet.bundle(bundleOf(table)).node);
+      },
+    };
     registerTableAttributes(keeper, fleet, this.facts);
     const tabletsOf = (cell: Guid) => [...keeper.byCell.of(cell).values()];
     fleet.serve({

@@ -108,7 +108,7 @@ export const tabletStateCommands: Command[] = [
 
   defineCommand({
     name: "reshard_table",
-    permission: ["mount"],
+    permission: ["mount", "use"],
     kind: "compound",
     params: {
       ...rangeParams,
@@ -127,6 +127,7 @@ export const tabletStateCommands: Command[] = [
     async run(params, context, transfer) {
       const { master, workers, user } = context;
       const first = openTable(context, params.path, "mount");
+      master.liveTables.requireBundle({ tx: undefined, user }, first.node);
       const { pivotRequestOf, reshard } = await import("../bundles/tables/resharding.js");
       const request = attempt("reshard", first, () => pivotRequestOf(master, first, params));
       const picked =

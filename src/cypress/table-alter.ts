@@ -58,5 +58,6 @@ export function alterTable(master: Master, actor: Actor, path: YPath, alteration
   } catch (error) {
     throw YtError.from(error).at(toText(path.text), { path: toText(path.text) });
   }
+  if (changesKind) master.liveTables.requireBundle(actor, { ...table, content: { data } });
   master.tree.setContent(tx, table, { data });
 }

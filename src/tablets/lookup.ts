@@ -58,6 +58,8 @@ class Lookup {
         await Promise.all(this.loads.splice(0));
         continue;
       }
+      if (this.out.length > REPLY_BYTES_MAX)
+        throw failure("The rows are too large for one reply; look up fewer keys at a time");
       this.borrowed.clear();
       start = end;
     }
@@ -79,8 +81,7 @@ class Lookup {
       this.feed(encoder.keys);
       folder.end();
       if (out.length === length) out.uint32(MISSING_ROW);
-      if (out.length > REPLY_BYTES_MAX)
-        throw failure("The rows are too large for one reply; look up fewer keys at a time");
+      if (out.length > REPLY_BYTES_MAX) break;
     }
     return row;
   }

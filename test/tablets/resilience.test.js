@@ -138,6 +138,9 @@ test("each command needs its permission, and a transaction is its user's", async
   const bundleAcl = "//sys/tablet_cell_bundles/default/@acl";
   await api.set(bundleAcl, []);
   await isDenied(table.by(ann).call("mount_table"));
+  await isDenied(table.by(ann).call("reshard_table", { pivot_keys: [[], [1]] }));
+  await ann.create("table", "//tmp/static", { attributes: { schema: ORDERED.schema } });
+  await isDenied(ann.call("alter_table", { path: "//tmp/static", dynamic: true }));
   await api.set(bundleAcl, [allow("users", ["use"])]);
   for (const verb of ["mount", "unmount", "freeze", "reshard"])
     await isDenied(table.by(bob).call(`${verb}_table`));

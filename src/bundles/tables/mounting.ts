@@ -27,7 +27,7 @@ export interface TabletRange {
   last_tablet_index?: number;
 }
 
-export function bundleOf(table: Node): ByteString {
+export function bundleOf(table: Pick<Node, "attributes">): ByteString {
   return (table.attributes.get("tablet_cell_bundle") as ByteString | undefined) ?? DEFAULT_BUNDLE;
 }
 

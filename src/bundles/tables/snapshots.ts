@@ -13,7 +13,12 @@ import {
   slicesOfCopies,
 } from "../../chunks/versioned/selection.js";
 import { idsOf } from "../../cypress/chunk-collector.js";
-import { type DynamicState, dynamicOf, type LiveTables, storedTablets } from "../../cypress/dynamic/state.js";
+import {
+  type DynamicState,
+  dynamicOf,
+  storedTablets,
+  type UnflushedRows,
+} from "../../cypress/dynamic/state.js";
 import { intermediateStorage } from "../../cypress/storage-attributes.js";
 import { schemaOf } from "../../cypress/system-attributes.js";
 import type { TableView } from "../../cypress/table-access.js";
@@ -30,7 +35,7 @@ export interface SlicedTable {
   omittedColumns: ByteString[];
 }
 
-export class Snapshots implements LiveTables {
+export class Snapshots implements UnflushedRows {
   constructor(
     private readonly keeper: Keeper,
     private readonly workers: WorkerPool,

@@ -10,6 +10,7 @@ import type { TabletChunk } from "../../chunks/versioned/tablet-chunk.js";
 import { LATEST, type Tick } from "../../rows/ticks.js";
 import type { Yson } from "../../yson/node.js";
 import type { ChunkLists } from "../chunk-lists.js";
+import type { Actor } from "../creating.js";
 import type { Master } from "../master.js";
 import type { ChunkData, Node } from "../node.js";
 import type { Scope } from "../transactions.js";
@@ -49,8 +50,14 @@ export interface TabletUsage {
   staticMemory: number;
 }
 
+/** What the master and the scheduler need from the layer that mounts tables. */
+export interface LiveTables extends UnflushedRows {
+  /** Tablets count against a bundle, so whoever makes them needs `use` on it. A static table needs nothing. */
+  requireBundle(actor: Actor, table: Pick<Node, "attributes" | "content">): void;
+}
+
 /** The rows that mounted tables have not flushed yet, as far as their readers need them. */
-export interface LiveTables {
+export interface UnflushedRows {
   /** Fixes the moment that a selection is read at. */
   fix(selection: TableSelection): void;
   /** Keeps the versions that a fixed selection needs, until the result is called. */
