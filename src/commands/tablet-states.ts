@@ -219,6 +219,7 @@ export const tabletStateCommands: Command[] = [
       const table = openTable(context, path, "read");
       const { node, dynamic, schema } = table;
       table.requireSorted("get_table_pivot_keys");
+      context.master.access.requireKey({ tx: undefined, user: context.user }, node);
       return dynamic.tablets.map(({ pivot }, index) =>
         mapOf({
           tablet_id: tabletId(node.id, index),

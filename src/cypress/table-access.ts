@@ -107,14 +107,7 @@ function permitted(
     (most, { lower, upper }) => Math.max(most, lower.key?.prefix.length ?? 0, upper.key?.prefix.length ?? 0),
     0,
   );
-  if (limitLength > 0) {
-    const compared = keyColumnsOf(schemaOf(table)).slice(0, limitLength);
-    master.access.requireColumns(
-      actor,
-      table,
-      compared.map(({ name }) => name),
-    );
-  }
+  if (limitLength > 0) master.access.requireKey(actor, table, limitLength);
   const omitted = master.access.requireColumns(actor, table, wanted, omits);
   if (omitted.length === 0) return [rich, omitted];
   const hidden = new Set(omitted.map(visibleName));

@@ -1,3 +1,4 @@
+import type { ByteString } from "../../base/bytes.js";
 import { sum } from "../../base/collections.js";
 import type { Guid } from "../../base/guid.js";
 import type { AttributeDefinition } from "../../cypress/attributes.js";
@@ -92,14 +93,14 @@ export class TabletFacts {
     return new Map(Object.entries(counts).map(([name, count]) => [name, BigInt(count)]));
   }
 
-  describe(table: Node, dynamic: DynamicState, tablet: Tablet, index: number): Yson {
+  describe(table: Node, dynamic: DynamicState, tablet: Tablet, index: number, showsKey: boolean): Yson {
     const cell: Guid | undefined = tablet.mount?.cell;
     const hasKey = isSorted(schemaOf(table));
     return mapOf({
       index: BigInt(index),
       tablet_id: tabletId(table.id, index),
       state: this.state(tablet),
-      pivot_key: hasKey ? tablet.pivot : undefined,
+      pivot_key: hasKey && showsKey ? tablet.pivot : undefined,
       trimmed_row_count: hasKey ? undefined : BigInt(tablet.trimmedRows),
       flushed_row_count: hasKey ? undefined : BigInt(tablet.flushedRows),
       cell_id: cell,
@@ -153,20 +154,22 @@ function settingAttributes({ master }: Keeper, fleet: Fleet): AttributeDefinitio
 }
 
 export function registerTableAttributes(keeper: Keeper, fleet: Fleet, facts: TabletFacts): void {
-  const { attributes, versions, chunkLists } = keeper.master;
+  const { access, attributes, versions, chunkLists } = keeper.master;
+  const showsKey = (table: Node, reader?: ByteString): boolean =>
+    reader === undefined || access.mayReadKey(reader, table);
   /** Tablets are outside transactions, so a snapshot of a table shows them as they are now. */
   const fact = (
     name: string,
-    compute: (dynamic: DynamicState, table: Node) => Yson | undefined,
+    compute: (dynamic: DynamicState, table: Node, reader?: ByteString) => Yson | undefined,
     opaque = false,
   ): AttributeDefinition => ({
     name,
     types,
     opaque,
     appliesTo: (node) => dynamicOf(node) !== undefined,
-    compute(node) {
+    compute(node, _tx, reader) {
       const dynamic = dynamicOf(node) && (dynamicOf(versions.nodes.get(node.id)) ?? dynamicOf(node));
-      return dynamic && compute(dynamic, node);
+      return dynamic && compute(dynamic, node, reader);
     },
   });
   const tickOf = (
@@ -200,12 +203,16 @@ export function registerTableAttributes(keeper: Keeper, fleet: Fleet, facts: Tab
     fact("tablet_statistics", (dynamic) => facts.statistics(dynamic, dynamic.tablets)),
     fact(
       "pivot_keys",
-      ({ tablets }, table) => (isSorted(schemaOf(table)) ? tablets.map(({ pivot }) => pivot) : undefined),
+      ({ tablets }, table, reader) =>
+        isSorted(schemaOf(table)) && showsKey(table, reader) ? tablets.map(({ pivot }) => pivot) : undefined,
       true,
     ),
     fact(
       "tablets",
-      (dynamic, table) => dynamic.tablets.map((tablet, i) => facts.describe(table, dynamic, tablet, i)),
+      (dynamic, table, reader) => {
+        const isShown = showsKey(table, reader);
+        return dynamic.tablets.map((tablet, i) => facts.describe(table, dynamic, tablet, i, isShown));
+      },
       true,
     ),
     tickOf("unflushed_timestamp", Math.min, (tablet) => facts.unflushed(tablet)),
