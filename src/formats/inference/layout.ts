@@ -200,7 +200,8 @@ function mostlyData(rows: readonly SampledRow[]): number[] {
 }
 
 function isSecondHeader([row]: readonly SampledRow[], dataFields: readonly number[]): boolean {
-  const isWord = (field: number): boolean => /^(?!NA$|N\/A$|null$)./is.test(row.cells[field]?.name ?? "");
+  const isWord = (field: number): boolean =>
+    /^(?!N\/?A$|null$).*[a-z%\x80-\xff]/is.test(row.cells[field]?.name ?? "");
   return row !== undefined && !row.cells.some((cell) => cell.isData) && dataFields.some(isWord);
 }
 
