@@ -12,6 +12,7 @@ import {
   attributePath,
   childPath,
   crumbsOf,
+  destinationPath,
   nameOf,
   parentOf,
   readablePath,
@@ -215,4 +216,18 @@ test.each([
   ["yes", "bool"],
 ])("%s is refused as a key of type %s", (typed, type) => {
   expect(() => parseKeyPart(typed, type)).toThrow(`"${typed}" is not a value of type ${type}`);
+});
+
+test("a destination is taken as it is typed, or refused", () => {
+  fc.assert(
+    fc.property(
+      anyBytes.filter((name) => name !== ""),
+      (name) => {
+        const path = childPath("//tmp", name);
+        expect(destinationPath(` ${path} `)).toBe(path);
+        expect(() => destinationPath(`${path}/`)).toThrow("Add a name");
+        expect(() => destinationPath(path.slice(1))).toThrow("Give the whole path");
+      },
+    ),
+  );
 });

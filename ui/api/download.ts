@@ -6,7 +6,7 @@ export interface Download {
   query: Query;
   name: string;
   /**
-   * For a reply that may not fit in memory, the parameters that make the command read nothing. The browser then
+   * For a reply that may not fit in memory, parameters with which the command reads nothing. The browser then
    * streams the reply to disk, and would not say why it is refused, so this trial finds out first.
    */
   trial?: Parameters;
@@ -23,7 +23,7 @@ export async function download(
   { command, query, name, trial }: Download,
   signal?: AbortSignal,
 ): Promise<void> {
-  const { body } = await fetchReply(command, { ...query, ...trial }, { signal });
+  const { body } = await fetchReply(command, trial ?? query, { signal });
   if (trial) return save(urlOf(`/api/v4/${command}`, query), name);
   const url = URL.createObjectURL(new Blob([body], { type: "application/octet-stream" }));
   save(url, name);

@@ -40,6 +40,17 @@ test("an ambiguous file is imported once its doubt is settled, then appended to 
   expect(tab.bodiesOf("export_table")).toHaveLength(1);
 });
 
+test("a large table with no schema is streamed to disk", async () => {
+  await server.api.writeTable("//tmp/large", Array(9).fill({ text: "x".repeat(2 ** 20) }));
+  const tab = await openTab(server);
+  await tab.openNode("//tmp/large");
+  const { content } = await tab.download(() =>
+    tab.submit("Export", { Format: { option: "parquet" } }, "Download"),
+  );
+  expect(content.subarray(-4).toString()).toBe("PAR1");
+  expect(tab.bodiesOf("export_table")).toEqual([expect.stringContaining("ranges")]);
+});
+
 test("a query runs from the editor, is charted, and comes back from the history", async () => {
   const schema = [
     { name: "city", type: "utf8" },

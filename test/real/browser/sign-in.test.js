@@ -130,6 +130,7 @@ test("an administrator makes a user and grants them a directory, and their sessi
   await admin.page.getByRole("alert").waitFor();
   await signIn(admin, "admin", ADMIN_PASSWORD);
   await admin.submit("Create user", { Name: "боб", Password: "пароль of bob" }, "Create");
+  expect(await admin.page.getByRole("button", { name: "Remove admin" }).isDisabled()).toBe(true);
   await admin.area("Groups");
   await admin.submit("Create group", { Name: "readers" }, "Create");
   await admin.submit("Members", { Add: "боб" }, "Save", admin.row("readers"));

@@ -27,13 +27,14 @@ const IMPLICIT_GROUPS = new Map([
 const pathOf = (kind: Kind, subject: Yson): string => childPath(`//sys/${kind}s`, bytes(subject));
 
 function Remove({ kind, subject }: { kind: Kind; subject: Yson }) {
+  const { login } = useSession();
   return (
     <Action
       label={`Remove ${text(subject)}`}
       icon="remove"
       look="bare"
       submit="Remove"
-      disabled={flag(subject, "@builtin")}
+      disabled={flag(subject, "@builtin") || (kind === "user" && text(subject) === login)}
       isDangerous
       run={() => call("remove", { path: pathOf(kind, subject) })}
     >

@@ -166,7 +166,12 @@ export function NodeActions({ node }: { node: CypressNode }) {
       )}
       {type === "table" && <TableActions node={node} />}
       {type === "file" && (
-        <DownloadButton command="read_file" query={{ path }} trial={{ length: 0 }} name={nameOf(path)} />
+        <DownloadButton
+          command="read_file"
+          query={{ path }}
+          trial={{ path, length: 0 }}
+          name={nameOf(path)}
+        />
       )}
       {isValue && (
         <DialogButton label="Edit" title={`Edit ${nameOf(path)}`} icon="edit" isWide>

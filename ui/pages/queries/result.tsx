@@ -25,7 +25,7 @@ export function QueryResult({ id }: { id: string }) {
         label="CSV"
         command="read_query_result"
         query={{ ...target, output_format: "csv" }}
-        trial={{ upper_row_index: 0 }}
+        trial={{ ...target, upper_row_index: 0 }}
         name={`query-${id}.csv`}
       />
     </RowViewer>

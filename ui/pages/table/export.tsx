@@ -46,7 +46,8 @@ function ExportForm({ node }: { node: CypressNode }) {
     };
     const name = `${nameOf(path)}.${format}${query.gzip ? ".gz" : ""}`;
     const isStreamed = isDynamic(node) || count(attributes, "data_weight") >= STREAMED_BYTES_MIN;
-    const trial = isStreamed ? { path: attributed(path, { ranges: [] }) } : undefined;
+    // No rows of a table with no schema are no columns, which not every format can hold.
+    const trial = isStreamed ? { path: attributed(path, { ranges: [] }), format: "jsonl" } : undefined;
     await download({ command: "export_table", query, name, trial }, signal);
   }
   return (
