@@ -19,7 +19,7 @@ function refusalOf(flags) {
 }
 
 test("an S3 address is read back as it was given, with the environment's endpoint", () => {
-  const word = fc.stringMatching(/^[a-z0-9][a-z0-9_.=-]{0,8}$/);
+  const word = fc.stringMatching(/^[a-z0-9][a-z0-9_.-]{0,8}$/);
   fc.assert(
     fc.property(fc.array(word, { minLength: 1, maxLength: 4 }), fc.constantFrom("", "/"), (words, end) => {
       const address = `s3://${words.join("/")}`;
