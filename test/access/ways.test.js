@@ -162,6 +162,19 @@ describe("a guarded column", () => {
     await copy(ann, path);
   });
 
+  test("does not show in the pivot keys of a dynamic table", async () => {
+    const path = `${(await guardedTable())[1]}/dynamic`;
+    const pivot_keys = [[], [10]];
+    await admin.create("table", path, { attributes: { dynamic: true, schema: SCHEMA, pivot_keys } });
+    const seenBy = async (api) => {
+      const all = await api.get(`${path}/@`, { attributes: ["pivot_keys", "tablets"] });
+      return [all.pivot_keys, all.tablets[1].pivot_key];
+    };
+    expect(await seenBy(ann)).toEqual([pivot_keys, [10]]);
+    expect(await seenBy(bob)).toEqual([undefined, undefined]);
+    await expectDenied(bob.call("get_table_pivot_keys", { path }), 'column "salary"');
+  });
+
   test("stays guarded outside the schema", async () => {
     const [path] = await guardedTable(allow("bob", "write"));
     await bob

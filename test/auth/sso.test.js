@@ -189,7 +189,7 @@ test("no token, code or client secret reaches the log", async () => {
 });
 
 test("a session outlives its access token and a restart, and ends where the provider has no logout", async () => {
-  const plain = await startProvider({ accessTokenSeconds: 2, rotates: false, hasLogout: false });
+  const plain = await startProvider({ rotates: false, hasLogout: false });
   onTestFinished(() => plain.close());
   const own = await ownAuthServer(plain.serverOptions()).start();
   plain.admit(own.url);
@@ -198,7 +198,8 @@ test("a session outlives its access token and a restart, and ends where the prov
   await own.restart();
   browser.url = own.url;
   plain.admit(own.url);
-  await until(async () => !(await plain.provider.AccessToken.find(first)));
+  // A lifetime short enough to wait for could also end in the midst of the sign-in.
+  await (await plain.provider.AccessToken.find(first)).destroy();
   await browser.set("//tmp/after-expiry", 1);
   expect(browser.jarOf().get(ACCESS)).not.toBe(first);
 
