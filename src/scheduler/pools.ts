@@ -212,10 +212,16 @@ export class Pools {
     for (const top of childrenOf(this.rootNode(), TREE_TYPE.name)) {
       const root = poolOf(top.id, top.key, top.attributes);
       const chains = new Map<ByteString, Chain>();
+      const madeAt = new Map<ByteString, number>();
       const visit = (parent: Node, above: Chain): void => {
         for (const node of childrenOf(parent, POOL_TYPE.name)) {
           const chain = [...above, poolOf(node.id, node.key, node.attributes)];
-          chains.set(node.key, chain);
+          // A copy can bear the name of another pool, and must not take over its operations.
+          const time = node.copyTime ?? node.creationTime;
+          if (time < (madeAt.get(node.key) ?? Number.POSITIVE_INFINITY)) {
+            madeAt.set(node.key, time);
+            chains.set(node.key, chain);
+          }
           visit(node, chain);
         }
       };

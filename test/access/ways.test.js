@@ -284,6 +284,12 @@ test("a pool and an account are used only with `use`, which a child account inhe
     vanilla(bob, "true", {}, { pool }),
     `"use" permission for //sys/pool_trees/default/${pool}`,
   );
+  const own = `//sys/pool_trees/default/${child}`;
+  const bobs = { name: child, acl: [allow("bob", "read", "write", "use")] };
+  await admin.call("create", { type: "scheduler_pool", attributes: bobs });
+  await bob.call("create", { type: "scheduler_pool", attributes: { name: account, parent_name: child } });
+  await bob.call("copy", { source_path: `${own}/${account}`, destination_path: `${own}/${pool}` });
+  await expectDenied(vanilla(bob, "true", {}, { pool }));
   const waiting = await vanilla(bob, "sleep 100");
   await expectDenied(
     bob.call("update_operation_parameters", { operation_id: waiting, parameters: { pool } }),
