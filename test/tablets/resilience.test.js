@@ -141,6 +141,8 @@ test("each command needs its permission, and a transaction is its user's", async
   await isDenied(table.by(ann).call("reshard_table", { pivot_keys: [[], [1]] }));
   await ann.create("table", "//tmp/static", { attributes: { schema: ORDERED.schema } });
   await isDenied(ann.call("alter_table", { path: "//tmp/static", dynamic: true }));
+  await isDenied(DynamicTable.create({ api: ann }));
+  await isDenied(ann.call("copy", { source_path: table.path, destination_path: "//tmp/copy" }));
   await api.set(bundleAcl, [allow("users", ["use"])]);
   for (const verb of ["mount", "unmount", "freeze", "reshard"])
     await isDenied(table.by(bob).call(`${verb}_table`));

@@ -48,6 +48,7 @@ export function requireNewRights(
     type === "account" ? access.acls.account(String(attributes.get("parent_name"))) : undefined;
   access.require(actor, "modify_children", parentAccount ?? parent);
   access.requireAccount(actor, String(attributes.get("account") ?? BuiltInAccount.System));
+  if (content.data?.dynamic) master.liveTables.requireBundle(actor, { attributes, content });
   const unborn = {
     ...parent,
     id: NULL_GUID,
