@@ -15,6 +15,8 @@ import { interleaved, median, report, scaled, seconds } from "./support/measure.
 const CLIENT_COUNT = 16;
 const BATCH_ROWS = 100;
 const LOAD_BATCH_ROWS = 10_000;
+/** Enough to fill the caches, and for the JavaScript on both sides to be compiled. */
+const WARM_UP_BATCHES = 10_000;
 const VALUE_LENGTH = 100;
 const TICKS_PER_SECOND = 100;
 
@@ -128,7 +130,7 @@ export default async function run({ folder, rounds, rowCount = scaled(5_000_000)
   const upserts = (system, client) => system.upsert(client, randomKeys().map(rowOf));
   const systems = {};
 
-  /** Each system gets a round to warm up, which is not counted. */
+  /** Each system first warms up, which is not counted. */
   async function compare(what, batchCount, step) {
     const costs = { tsaurus: [], PostgreSQL: [] };
     const measure = async (name) => {
@@ -142,16 +144,15 @@ export default async function run({ folder, rounds, rowCount = scaled(5_000_000)
       return (batchCount * BATCH_ROWS) / elapsed;
     };
     const names = Object.keys(systems);
-    for (const name of names) await measure(name);
+    for (const system of Object.values(systems))
+      await inParallel(WARM_UP_BATCHES, (client) => step(system, client));
     console.log(`  ${what}, rows a second`);
     const rates = await interleaved(
       rounds,
       Object.fromEntries(names.map((name) => [name, () => measure(name)])),
     );
     for (const name of names) {
-      const [server, client] = [0, 1].map((part) =>
-        median(costs[name].slice(1).map((cost) => cost[part])).toFixed(1),
-      );
+      const [server, client] = [0, 1].map((part) => median(costs[name].map((cost) => cost[part])).toFixed(1));
       console.log(`  ${name}, microseconds of CPU a row: server ${server}, client ${client}`);
     }
     const ratio = rates.tsaurus / rates.PostgreSQL;
