@@ -14,7 +14,7 @@ export function loadZstd(): Promise<Zstd> {
 }
 
 /** The size that a frame's header declares, if it does (RFC 8878, 3.1.1.1). */
-function declaredSize(frame: Buffer): number | undefined {
+export function declaredSize(frame: Buffer): number | undefined {
   const descriptor = frame[4] ?? 0;
   const isSingleSegment = (descriptor & 0x20) !== 0;
   const width = [isSingleSegment ? 1 : 0, 2, 4, 8][descriptor >> 6];

@@ -3,7 +3,7 @@ import type { ByteWriter } from "../chunk-store.js";
 import type { Bucket, Upload, UploadedPart } from "./bucket.js";
 import { borrowBuffer, returnBuffer } from "./buffer-pool.js";
 
-/** S3 wants at least 5 MiB in every part but the last, and some servers want them all of one size. */
+/** S3 wants at least 5 MiB in every part but the last. */
 const PART_BYTES = 8 * MiB;
 /** S3 takes 10,000 parts, so they double in size after each this many. */
 const PARTS_OF_ONE_SIZE = 2000;

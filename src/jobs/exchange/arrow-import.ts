@@ -1,5 +1,5 @@
 import { failure } from "../../base/errors.js";
-import { loadZstd } from "../../chunks/zstd.js";
+import { declaredSize, loadZstd } from "../../chunks/zstd.js";
 import { arrowFieldOf } from "../../formats/arrow/array-builders.js";
 import { type Field, typeOfField } from "../../formats/arrow/fields.js";
 import { ArrowStreamReader } from "../../formats/arrow/stream-reader.js";
@@ -33,7 +33,11 @@ export async function importArrow(
   context: TaskContext,
 ): Promise<Imported> {
   const zstd = await loadZstd();
-  const stream = new ArrowStreamReader((packed, size) => zstd.decompress(packed, { defaultHeapSize: size }));
+  const stream = new ArrowStreamReader((packed, size) => {
+    // The library allocates whatever the frame declares.
+    if ((declaredSize(packed) ?? size) !== size) throw failure("a zstd buffer is larger than it says");
+    return zstd.decompress(packed, { defaultHeapSize: size });
+  });
   const notes: string[] = [];
   const begin = async (fields: Field[]) => {
     const names = columnNames(
