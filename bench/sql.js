@@ -1,17 +1,19 @@
-// TPC-H queries 1, 3 and 6 over tables with optimize_for=scan, beside DuckDB over Parquet files. SCALE sets the size.
+// TPC-H queries 1, 3 and 6 over tables with optimize_for=scan, beside DuckDB over Parquet files.
 import assert from "node:assert/strict";
 import { execFileSync } from "node:child_process";
 import { join } from "node:path";
 import { setTimeout } from "node:timers/promises";
+import { fileURLToPath } from "node:url";
 import { readResult, run as runQuery } from "../test/sql/support.js";
 import { TestServer } from "../test/support/server.js";
 import { withDuckDb } from "./support/duckdb.js";
-import { interleaved, report, seconds } from "./support/measure.js";
+import { interleaved, reportAtMost, scaled, seconds } from "./support/measure.js";
 import { generateTpch } from "./support/tpch.js";
 import { tpchQueries } from "./support/tpch-queries.js";
 import { loadTpchTable, TEXT_VALUES } from "./support/tpch-tables.js";
 
-const SCALE = Number(process.env.SCALE ?? 1);
+const SCALE = scaled(1000) / 1000;
+const ONE_QUERY = fileURLToPath(new URL("./support/duckdb-query.js", import.meta.url));
 const FACTOR_MAX = 3;
 /** For the work that follows an answer, so that it is not counted against the next contender. */
 const SETTLE_MS = 300;
@@ -58,9 +60,10 @@ export default async function run({ folder, threads, rounds }) {
         },
         "DuckDB, in a new process": async () => {
           await setTimeout(SETTLE_MS);
-          const script = `import { withDuckDb } from ${JSON.stringify(new URL("./support/duckdb.js", import.meta.url))};
-            await withDuckDb(${JSON.stringify(options)}, (query) => query(${JSON.stringify(theirs)}));`;
-          return seconds(() => execFileSync(process.execPath, ["--input-type=module", "--eval", script]));
+          const args = [ONE_QUERY, String(threads), options.memory, theirs];
+          return seconds(() =>
+            assert.equal(Number(execFileSync(process.execPath, args, { env: {} })), expected.length),
+          );
         },
         tsaurus: ask,
         DuckDB: async () => {
@@ -75,8 +78,7 @@ export default async function run({ folder, threads, rounds }) {
         ["tsaurus, just after a start", "DuckDB, in a new process"],
         ["tsaurus", "DuckDB"],
       ]) {
-        const factor = times[name] / times[peer];
-        report(`${name}, over ${peer}`, factor.toFixed(2), `at most ${FACTOR_MAX}`, factor <= FACTOR_MAX);
+        reportAtMost(`${name}, over ${peer}`, times[name] / times[peer], FACTOR_MAX);
       }
     }
   } finally {
