@@ -57,6 +57,7 @@ export class QueryTracker {
   private readonly live = new Map<Guid, Live>();
   private readonly queryMemory: number;
   private processes: Promise<SqlProcesses> | undefined;
+  private workerLoaded: Promise<void> | undefined;
   private isClosed = false;
 
   constructor(private readonly options: TrackerOptions) {
@@ -235,10 +236,11 @@ export class QueryTracker {
 
   /** The first time, the process, a worker thread and the modules here all load side by side. */
   private async runSql(run: QueryRun): Promise<void> {
+    this.workerLoaded ??= this.options.workers.call("loadSql", undefined).catch(() => {});
+    const { workerLoaded } = this;
     const processes = await this.sqlProcesses();
     await processes.using(run.signal, async (process) => {
-      this.options.workers.call("loadSql", undefined).catch(() => {});
-      await (await import("./sql/run-sql.js")).runSql(run, process);
+      await (await import("./sql/run-sql.js")).runSql(run, process, workerLoaded);
     });
   }
 

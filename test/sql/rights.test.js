@@ -111,7 +111,7 @@ test("behind those checks, DuckDB itself is locked", async () => {
   const [folder, outside] = [ownFolder(), join(ownFolder(), "outside.csv")];
   writeFileSync(outside, "a\n1\n");
   const database = await Database.open({ folder, memoryBytes: 2 ** 27, threads: 1 });
-  await database.lock(folder);
+  await database.lock(0);
   for (const sql of [
     `FROM read_text('${outside}')`,
     `FROM read_text('${folder}/../x')`,

@@ -6,6 +6,8 @@ import { optionalOf, PRIMITIVES, primitive } from "../../dist/schema/types.js";
 import { validateSchema } from "../../dist/schema/validation.js";
 import { encodeYson, parseYson, ysonText } from "../../dist/yson/tree.js";
 import { typeOfDepth, valueOfType } from "../formats/arbitraries.js";
+import { merged } from "../storage/support/servers.js";
+import { until } from "../support/api.js";
 import { failureOf, useServer } from "../support/fixture.js";
 import { createTable, rich, run, select } from "./support.js";
 
@@ -48,10 +50,15 @@ async function read(path) {
   return rows.map(ysonText);
 }
 
-async function checkCopies(types, seed) {
+function sampleOf(types, seed) {
   const columns = types.map((type, i) => ({ name: `c${i}`, type }));
   const values = types.map((type, i) => fc.sample(valueOfType(type), { seed: seed + i, numRuns: 40 }));
   const rows = values[0].map((_, row) => new Map(columns.map(({ name }, i) => [name, values[i][row]])));
+  return { columns, rows };
+}
+
+async function checkCopies(types, seed) {
+  const { columns, rows } = sampleOf(types, seed);
   for (const layout of ["lookup", "scan"]) {
     await write("//tmp/from", { columns, strict: true, uniqueKeys: false }, rows, layout);
     await run(server.api, 'CREATE OR REPLACE TABLE "//tmp/to" AS SELECT * FROM "//tmp/from"');
@@ -61,14 +68,57 @@ async function checkCopies(types, seed) {
   }
 }
 
-test("every scalar type, required and optional", () => {
+function scalarTypes() {
   const decimals = [1, 4, 5, 9, 10, 18, 19, 38, 39, 76].map((precision) => ({
     kind: "decimal",
     precision,
     scale: precision >> 1,
   }));
   const scalars = [...Object.keys(PRIMITIVES).map(primitive), ...decimals];
-  return checkCopies([...scalars, ...scalars.map(optionalOf)].filter(isValid), SEED);
+  return [...scalars, ...scalars.map(optionalOf)].filter(isValid);
+}
+
+test("every scalar type, required and optional", () => checkCopies(scalarTypes(), SEED));
+
+test("every type comes back from chunks of columns through each reader", async () => {
+  const { api } = server;
+  const nested = fc.sample(typeOfDepth(2), { seed: SEED, numRuns: 20 }).filter(isValid);
+  const { columns, rows: values } = sampleOf([...scalarTypes(), ...nested], SEED);
+  const rows = values.map((row, i) => new Map([["key", BigInt(i)], ...row]));
+  const expected = rows.map(ysonText);
+  const key = { name: "key", type: primitive("int64"), sortOrder: "ascending" };
+  const path = "//tmp/source";
+  await write(path, { columns: [key, ...columns], strict: true, uniqueKeys: true }, rows, "scan");
+  expect(await read(`${path}[#3:#9,20:30]`)).toEqual([...expected.slice(3, 9), ...expected.slice(20, 30)]);
+
+  const into = async (name) => {
+    await api.create("table", `//tmp/${name}`, { attributes: { optimize_for: "scan" } });
+    return `//tmp/${name}`;
+  };
+  const twice = expected.flatMap((row) => [row, row]);
+  const input_table_paths = [path, path];
+  await api.run("sort", { input_table_paths, output_table_path: await into("resorted"), sort_by: ["key"] });
+  expect(await read("//tmp/resorted")).toEqual(twice);
+  await api.run("merge", { input_table_paths, output_table_path: await into("merged"), mode: "sorted" });
+  expect(await read("//tmp/merged")).toEqual(twice);
+  const joined = await into("joined");
+  await api.call("concatenate", { source_paths: input_table_paths, destination_path: joined });
+  await api.set(`${joined}/@chunk_merger_mode`, "deep");
+  await merged(api, joined);
+  // Concatenation orders the columns by name.
+  const byName = rows.map((row) => ysonText(new Map([...row].sort(([a], [b]) => (a < b ? -1 : 1)))));
+  expect(await read(joined)).toEqual([...byName, ...byName]);
+
+  await api.call("alter_table", { path, dynamic: true });
+  await api.call("mount_table", { path });
+  await until(async () => (await api.get(`${path}/@tablet_state`)) === "mounted");
+  expect(await read(path)).toEqual(expected);
+  const found = await api.raw(
+    "lookup_rows",
+    { path, input_format: "yson", output_format: STORED },
+    Buffer.from("{key=39};{key=7}"),
+  );
+  expect(parseYson(found, "list_fragment").map(ysonText)).toEqual([expected[39], expected[7]]);
 });
 
 test.each([0, 1])("nested types, sample %i", (sample) => {
@@ -187,6 +237,32 @@ test("a column keeps its type through joins and groups, and is optional where th
     await run(api, `CREATE OR REPLACE TABLE "//tmp/derived" AS SELECT ${rest}`);
     expect(await typesOf("//tmp/derived"), rest).toEqual({ k, s });
   }
+});
+
+test("columns that meet a BLOB keep their bytes", async () => {
+  const { api } = server;
+  const columns = {
+    s: "string",
+    y: optional("yson"),
+    l: { type_name: "list", item: "string" },
+    note: "string",
+  };
+  const tables = { escaped: "\\x41", accented: "\xc3\xa9", binary: "\xff", letter: "A", none: undefined };
+  const rowOf = (s) => new Map(Object.entries({ s, y: s, l: [s], note: "n" }));
+  for (const [name, s] of Object.entries(tables)) {
+    await createTable(api, `//tmp/${name}`, columns);
+    if (s)
+      await api.raw("write_table", { path: `//tmp/${name}`, input_format: STORED }, encodeYson(rowOf(s)));
+  }
+  const union = (names) => names.map((name) => `FROM "//tmp/${name}"`).join(" UNION ALL ");
+  const all = union(Object.keys(tables));
+  await run(api, `CREATE TABLE "//tmp/all" AS SELECT s, y, l, lower(note) AS note FROM (${all})`);
+  expect(await read("//tmp/all")).toEqual(Object.values(tables).filter(Boolean).map(rowOf).map(ysonText));
+  const joined = `SELECT count(*) AS n FROM (${union(["escaped", "accented"])}) JOIN "//tmp/all" USING (s)`;
+  expect(await select(api, joined)).toEqual([{ n: 2 }]);
+  const mixed = (text) => `SELECT count(*) AS n FROM "//tmp/all" WHERE s = ${text}`;
+  expect((await failureOf(select(api, mixed("lower('\\X41')")))).message).toContain("use encode()");
+  expect(await select(api, mixed("'\\xFF' OR s = encode('é')"))).toEqual([{ n: 2 }]);
 });
 
 test("a string column is a BLOB if a value is not UTF-8, and an error says so", async () => {

@@ -2,6 +2,7 @@
 // passed its checksum, chunks may be anywhere, and nothing that the user may not read is within its reach.
 import { isAscii } from "node:buffer";
 import { type FileHandle, open } from "node:fs/promises";
+import { dirname } from "node:path";
 import { ByteSink } from "../../base/byte-sink.js";
 import { toText } from "../../base/bytes.js";
 import { failure } from "../../base/errors.js";
@@ -29,6 +30,7 @@ import { decimalSpecials } from "../../schema/decimal.js";
 import { nonNullType } from "../../schema/types.js";
 import { checkText, NotText } from "./leaves.js";
 import { type Pages, ParquetFile } from "./parquet-file.js";
+import { freeBytes } from "./scratch-space.js";
 import { assembling, LeafShredder, type Shredder, shredderOf } from "./shredder.js";
 import { quoteText, type SqlColumn, shapeOf } from "./sql-types.js";
 
@@ -38,7 +40,8 @@ export interface StageRequest {
   /** At least one. */
   columns: SqlColumn[];
   file: string;
-  bytesMax?: number;
+  /** Fails rather than leave less free on the disk. */
+  freeBytesMin?: number;
 }
 
 export interface StageResult {
@@ -183,7 +186,8 @@ class Staging {
   }
 
   private async endGroup(rowCount: number): Promise<void> {
-    if (this.file.position > (this.request.bytesMax ?? Number.POSITIVE_INFINITY))
+    const { file, freeBytesMin } = this.request;
+    if (freeBytesMin !== undefined && freeBytes(dirname(file)) < freeBytesMin)
       throw failure(
         `The data folder has too little free space for the needed columns of ${toText(this.table.path)}`,
       );

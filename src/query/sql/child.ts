@@ -5,7 +5,7 @@ import { MiB } from "../../base/limits.js";
 import type { DatabaseOptions } from "./database.js";
 import { Session } from "./session.js";
 
-export type Step = keyof Session;
+export type Step = Exclude<keyof Session, "spillsTooMuch">;
 export type Reply = { value: unknown; error?: undefined } | { error: ErrorData; isFatal?: true };
 
 /** DuckDB does not count all that it allocates, and the runtime and the library come on top. */
@@ -23,12 +23,17 @@ function reply(message: Reply): void {
   process.send?.(message, (error: unknown) => (error || (message.error && message.isFatal)) && die());
 }
 
-function watchMemory(): void {
-  if (process.memoryUsage.rss() <= options.memoryBytes * RESIDENT_FACTOR + RESIDENT_BASE_BYTES) return;
-  const error = failure(
-    `Out of memory: the query went far over its ${Math.round(options.memoryBytes / MiB)} MiB, a share of --memory`,
-  );
-  reply({ error: error.toData(), isFatal: true });
+function excess(): string | undefined {
+  if (process.memoryUsage.rss() > options.memoryBytes * RESIDENT_FACTOR + RESIDENT_BASE_BYTES)
+    return `Out of memory: the query went far over its ${Math.round(options.memoryBytes / MiB)} MiB, a share of --memory`;
+  return session.spillsTooMuch
+    ? "The data folder has too little free space for what the query spills"
+    : undefined;
+}
+
+function watchResources(): void {
+  const message = excess();
+  if (message) reply({ error: failure(message).toData(), isFatal: true });
 }
 
 /** DuckDB's messages may name the folder, quote the SQL and the names around the user's, and advise settings that are locked. */
@@ -43,7 +48,7 @@ function errorFor(thrown: unknown): YtError {
 }
 
 process.on("disconnect", die).on("message", async ({ step, argument }: { step: Step; argument: never }) => {
-  const watch = setInterval(watchMemory, WATCH_PERIOD_MS);
+  const watch = setInterval(watchResources, WATCH_PERIOD_MS);
   try {
     reply({ value: await session[step](argument) });
   } catch (thrown) {

@@ -4,13 +4,15 @@ import duckdb, { type Connection } from "@duckdb/node-bindings";
 import { quoteText } from "../../jobs/duckdb/sql-types.js";
 import { readVector } from "../../jobs/duckdb/vectors.js";
 import { DISCARD } from "../../yson/consumer.js";
-import { spareBytes } from "./scratch-space.js";
 
 export interface DatabaseOptions {
   folder: string;
   memoryBytes: number;
   threads: number;
 }
+
+/** DuckDB makes it when it first spills. */
+export const spillFolder = (folder: string): string => join(folder, "spill");
 
 export class Database {
   private constructor(
@@ -23,7 +25,7 @@ export class Database {
     const settings = {
       threads,
       memory_limit: `${memoryBytes}B`,
-      temp_directory: join(folder, "spill"),
+      temp_directory: spillFolder(folder),
       autoinstall_known_extensions: false,
       autoload_known_extensions: false,
       allow_community_extensions: false,
@@ -62,8 +64,8 @@ export class Database {
   }
 
   /** The last settings, before the user's query runs. */
-  async lock(folder: string): Promise<void> {
-    await this.run(`SET max_temp_directory_size = '${spareBytes(folder)}B'; SET lock_configuration = true`);
+  async lock(spillBytesMax: number): Promise<void> {
+    await this.run(`SET max_temp_directory_size = '${spillBytesMax}B'; SET lock_configuration = true`);
   }
 
   close(): void {

@@ -1,12 +1,9 @@
 // The tables that a query reads: from their names to the files and views that DuckDB gets.
-import { dirname } from "node:path";
 import { isDeepStrictEqual } from "node:util";
 import { fromText, toText } from "../../base/bytes.js";
-import { clamp, firstIndexWhere } from "../../base/collections.js";
 import { failure, YtError } from "../../base/errors.js";
-import { MiB } from "../../base/limits.js";
 import type { SlicedTable } from "../../bundles/tables/snapshots.js";
-import { bytesOfSlices, RowSequence, type Slice } from "../../chunks/slices.js";
+import { RowSequence } from "../../chunks/slices.js";
 import type { Actor } from "../../cypress/creating.js";
 import { dynamicOf } from "../../cypress/dynamic/state.js";
 import { resolveTyped } from "../../cypress/resolve.js";
@@ -20,14 +17,11 @@ import { optionalOf, primitive } from "../../schema/types.js";
 import { parsePath } from "../../ypath/path.js";
 import { pathWith } from "../../ypath/rich-path.js";
 import type { QueryRun } from "../run.js";
+import { partsOf, runParts } from "./parts.js";
 import type { Need } from "./plan.js";
-import { spareBytes } from "./scratch-space.js";
 
 /** SQL has no table without columns. */
 const PLACEHOLDER: SqlColumn = { name: "_empty", type: optionalOf(primitive("null")) };
-/** Less is not worth another thread. */
-const PART_BYTES_MIN = 32 * MiB;
-const PARTS_MAX = 8;
 
 const inputPath = pathWith(readPathAttributes);
 
@@ -88,32 +82,14 @@ export function neededColumns({ columns }: Input, need: Need): SqlColumn[] {
   return need.columns.map((position) => columns[position]).filter((column) => column !== PLACEHOLDER);
 }
 
-/** Work for up to `threads` tasks. A chunk of columns is not cut, since only whole groups are copied undecoded. */
-function partsOf(rows: RowSequence, threads: number): Slice[][] {
-  const { slices } = rows;
-  const count = clamp(Math.floor(bytesOfSlices(slices) / PART_BYTES_MIN), 1, Math.min(threads, PARTS_MAX));
-  const cuts = rows.boundaries(count).map((position) => {
-    const at = firstIndexWhere(slices.length, (i) => rows.startOf(i + 1) > position);
-    if (!slices[at]?.chunk.isColumnar) return position;
-    const [start, end] = [rows.startOf(at), rows.startOf(at + 1)];
-    return position - start <= end - position ? start : end;
-  });
-  return cuts.slice(1).flatMap((to, i) => (cuts[i] < to ? [rows.cut(cuts[i], to)] : []));
-}
-
-/** Waits for all, so that no task is still writing when the first error is thrown. */
-async function allOf<T>(tasks: Promise<T>[]): Promise<T[]> {
-  await Promise.allSettled(tasks);
-  return Promise.all(tasks);
-}
-
 /** Writes the files of a table, whose names start with `stem`, and returns the SELECT that gives its rows. */
 export async function stageInput(
-  { services: { workers, threads }, signal }: QueryRun,
+  { services, signal }: QueryRun,
   input: Input,
   need: Need,
   { source, slices }: SlicedTable,
   stem: string,
+  freeBytesMin: number,
 ): Promise<string> {
   const needed = neededColumns(input, need);
   for (const { name, type } of source.schema.columns) {
@@ -122,19 +98,19 @@ export async function stageInput(
   }
   const rows = new RowSequence(new RowSequence(slices).cut(0, need.rowsMax));
   const staged = rows.rowCount > 0 ? needed : [];
-  const parts = staged.length > 0 ? partsOf(rows, threads) : [];
+  const parts =
+    staged.length > 0 ? partsOf(rows, staged.length / input.columns.length, services.threads) : [];
   const files = parts.map((_, i) => `${stem}-${i}.parquet`);
-  const bytesMax = spareBytes(dirname(stem)) / parts.length;
-  for (let isDone = false; !isDone; ) {
-    const results = await allOf(
-      parts.map((part, i) =>
-        workers.call(
-          "stageTable",
-          { table: source, slices: part, columns: staged, file: files[i], bytesMax },
-          { signal },
-        ),
+  const tasks = parts.map(
+    (slices, i) => () =>
+      services.workers.call(
+        "stageTable",
+        { table: source, slices, columns: staged, file: files[i], freeBytesMin },
+        { signal },
       ),
-    );
+  );
+  for (let isDone = false; !isDone; ) {
+    const results = await runParts(services, tasks, ({ binaryColumn }) => binaryColumn !== undefined);
     const binary = results.flatMap(({ binaryColumn }) => binaryColumn ?? []);
     for (const column of binary) staged[column].isBinary = true;
     isDone = binary.length === 0;
@@ -143,7 +119,10 @@ export async function stageInput(
     const column = input.columns[position];
     const index = staged.indexOf(column);
     // The plan has shown that no other column can change the result.
-    const value = index < 0 ? `CAST(NULL AS ${sqlTypeOf(shapeOf(column.type))})` : stagedValue(column, index);
+    const value =
+      index < 0
+        ? `CAST(NULL AS ${sqlTypeOf(shapeOf(column.type), column.isBinary)})`
+        : stagedValue(column, index);
     return `${value} AS ${quoteName(name)}`;
   });
   return `SELECT ${list} FROM ${files.length > 0 ? stagedRows(files) : `range(${rows.rowCount})`}`;

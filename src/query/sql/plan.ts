@@ -43,7 +43,7 @@ const OPTIMIZERS = ["unused_columns", "cte_inlining"];
 
 /** Table i is a view of the empty table `ti`, whose columns `c0`, `c1`, ... can be told in any plan. */
 function standIn({ name, columns }: PlannedTable, index: number): string {
-  const list = columns.map(({ type }, i) => `c${i} ${sqlTypeOf(shapeOf(type))}`);
+  const list = columns.map(({ type, isBinary }, i) => `c${i} ${sqlTypeOf(shapeOf(type), isBinary)}`);
   return `CREATE TABLE stand_ins.t${index} (${list});
     CREATE VIEW ${quoteName(name)} (${sqlNames(columns).map(quoteName)}) AS FROM stand_ins.t${index};`;
 }
@@ -67,6 +67,16 @@ function collectRows(operator: Operator, rowsMax: number, used: Map<number, numb
   if (table !== undefined) used.set(table, Math.max(used.get(table) ?? 0, rowsMax));
 }
 
+/** The plan before any optimizer. The stand-ins stay in a transaction, which the caller rolls back. */
+export async function bindSelect(
+  database: Database,
+  select: string,
+  tables: readonly PlannedTable[],
+): Promise<Serialized & { plans?: Operator[] }> {
+  await database.run(`BEGIN; CREATE SCHEMA stand_ins; ${tables.map(standIn).join("")}`);
+  return JSON.parse(await database.text(`SELECT json_serialize_plan(${quoteText(select)})`));
+}
+
 /** `rowsMax` is how many rows of the result will be read. */
 export async function planSelect(
   database: Database,
@@ -74,10 +84,7 @@ export async function planSelect(
   tables: readonly PlannedTable[],
   rowsMax: number,
 ): Promise<Plan> {
-  await database.run(`BEGIN; CREATE SCHEMA stand_ins; ${tables.map(standIn).join("")}`);
-  const bound: Serialized & { plans?: Operator[] } = JSON.parse(
-    await database.text(`SELECT json_serialize_plan(${quoteText(select)})`),
-  );
+  const bound = await bindSelect(database, select, tables);
   // A few plans have no JSON form, which costs them only their limits and origins.
   if (bound.error && !["serialization", "not implemented"].includes(bound.error_type ?? ""))
     throw errorIn(select, bound);

@@ -53,7 +53,8 @@ export class SqlProcess {
       this.child.on("error", ({ message }) => onEnd(message));
       this.child.on("close", (code, signal) => onEnd(signal ?? `exit code ${code}`));
     })
-      .then(() => rm(folder, { recursive: true, force: true }))
+      // A worker may be making one more file.
+      .then(() => rm(folder, { recursive: true, force: true, maxRetries: 3 }))
       // The scratch folder is cleared at the next start.
       .catch(() => {});
   }

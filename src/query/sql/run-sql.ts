@@ -1,6 +1,7 @@
 // The engine `duckdb`, on the server's side: rights, snapshots and chunks. The SQL itself runs in another process.
 import { join } from "node:path";
 import { toText } from "../../base/bytes.js";
+import { freeBytesToLeave } from "../../jobs/duckdb/scratch-space.js";
 import type { TableSchema } from "../../schema/table-schema.js";
 import { type RowWriter, withTransaction, writeResult } from "../output.js";
 import type { QueryRun } from "../run.js";
@@ -15,6 +16,7 @@ function execute(
   process: SqlProcess,
   { select, tables: names }: Statement,
   rowsMax: number,
+  workerLoaded: Promise<void>,
 ): Promise<TableSchema> {
   const { master, dynamicTables } = run.services;
   return withTransaction(run, async (tx) => {
@@ -23,21 +25,31 @@ function execute(
     for (const input of inputs) await completeColumns(run, actor, input);
     const tables = inputs.map(({ name, columns }) => ({ name, columns }));
     const { needs, origins } = await process.call("plan", { select, tables, rowsMax });
-    const paths = inputs.map((input, i) => ({
-      ...input.path,
-      columns: neededColumns(input, needs[i]).map(({ name }) => name),
-    }));
-    const views = new Map<string, string>();
-    await dynamicTables.withSlices(actor, paths, run.signal, async (sliced) => {
-      for (const [i, input] of inputs.entries())
-        views.set(
-          input.name,
-          await stageInput(run, input, needs[i], sliced[i], join(process.folder, String(i))),
-        );
-    });
-    return process.call("execute", { select, views, origins, rowsMax }).catch((error) => {
+    const needed = inputs.map((input, i) => neededColumns(input, needs[i]));
+    const paths = inputs.map(({ path }, i) => ({ ...path, columns: needed[i].map(({ name }) => name) }));
+    const explain = (error: unknown): never => {
       throw withBinaryNote(error, inputs);
+    };
+    const views = new Map<string, string>();
+    const freeBytesMin = freeBytesToLeave(process.folder);
+    await workerLoaded;
+    await dynamicTables.withSlices(actor, paths, run.signal, async (sliced) => {
+      const stage = async (i: number): Promise<void> => {
+        const stem = join(process.folder, String(i));
+        views.set(inputs[i].name, await stageInput(run, inputs[i], needs[i], sliced[i], stem, freeBytesMin));
+      };
+      for (const i of inputs.keys()) await stage(i);
+      if (!needed.flat().some(({ isBinary }) => isBinary)) return;
+      const peers = await process
+        .call("binaryPeers", { select, tables, needed: needed.flat() })
+        .catch(explain);
+      for (const [i, columns] of needed.entries()) {
+        const changed = columns.filter(({ name, isBinary }) => !isBinary && peers.includes(name));
+        for (const column of changed) column.isBinary = true;
+        if (changed.length > 0) await stage(i);
+      }
     });
+    return process.call("execute", { select, views, origins, rowsMax, freeBytesMin }).catch(explain);
   });
 }
 
@@ -61,10 +73,11 @@ async function deliver(process: SqlProcess, firstSchema: TableSchema, write: Row
   }
 }
 
-export async function runSql(run: QueryRun, process: SqlProcess): Promise<void> {
+/** Until `workerLoaded`, the pool takes that thread for busy, and would start another for a task. */
+export async function runSql(run: QueryRun, process: SqlProcess, workerLoaded: Promise<void>): Promise<void> {
   const statement = await process.call("parse", toText(run.text));
   const produce = async (rowsMax: number, write: RowWriter): Promise<void> =>
-    deliver(process, await execute(run, process, statement, rowsMax), write);
+    deliver(process, await execute(run, process, statement, rowsMax, workerLoaded), write);
   if (statement.target)
     return createTable(run, statement.target, (write) => produce(Number.POSITIVE_INFINITY, write));
   // One row more tells that the result is cut short.

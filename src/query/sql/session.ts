@@ -1,9 +1,12 @@
 // The steps of a query inside the process that runs DuckDB. Arguments and results are plain data.
+import { existsSync } from "node:fs";
 import { failure } from "../../base/errors.js";
 import { ResultRows, TooNarrow } from "../../jobs/duckdb/result-rows.js";
-import { quoteName } from "../../jobs/duckdb/sql-types.js";
+import { freeBytes } from "../../jobs/duckdb/scratch-space.js";
+import { quoteName, type SqlColumn } from "../../jobs/duckdb/sql-types.js";
 import type { TableSchema } from "../../schema/table-schema.js";
-import { Database, type DatabaseOptions } from "./database.js";
+import { findBinaryPeers } from "./binary-columns.js";
+import { Database, type DatabaseOptions, spillFolder } from "./database.js";
 import type { Origins } from "./operators.js";
 import { type Plan, type PlannedTable, planSelect } from "./plan.js";
 import { parseStatement, type Statement } from "./statement.js";
@@ -14,9 +17,11 @@ export interface Execution {
   views: Map<string, string>;
   origins: Origins;
   rowsMax: number;
+  freeBytesMin: number;
 }
 
 export class Session {
+  private freeBytesMin = 0;
   private database: Promise<Database>;
   private rows: ResultRows | undefined;
 
@@ -40,10 +45,23 @@ export class Session {
     return planSelect(await this.database, select, tables, rowsMax);
   }
 
-  async execute({ select, views, origins, rowsMax }: Execution): Promise<TableSchema> {
+  async binaryPeers({
+    select,
+    tables,
+    needed,
+  }: {
+    select: string;
+    tables: PlannedTable[];
+    needed: SqlColumn[];
+  }): Promise<string[]> {
+    return findBinaryPeers(await this.database, select, tables, needed);
+  }
+
+  async execute({ select, views, origins, rowsMax, freeBytesMin }: Execution): Promise<TableSchema> {
     const database = await this.database;
     for (const [name, rows] of views) await database.run(`CREATE VIEW ${quoteName(name)} AS ${rows}`);
-    await database.lock(this.options.folder);
+    this.freeBytesMin = freeBytesMin;
+    await database.lock(Math.max(0, freeBytes(this.options.folder) - freeBytesMin));
     const limit = Number.isFinite(rowsMax) ? rowsMax : undefined;
     this.rows = await ResultRows.open(database.connection, select, { known: origins, rowsMax: limit });
     return this.rows.schema;
@@ -63,9 +81,16 @@ export class Session {
     }
   }
 
+  /** DuckDB bounds what it spills, but cannot know what others write meanwhile. */
+  get spillsTooMuch(): boolean {
+    const { folder } = this.options;
+    return existsSync(spillFolder(folder)) && freeBytes(folder) < this.freeBytesMin;
+  }
+
   /** Leaves nothing of the query. Returns how much memory the process still has. */
   async reset(): Promise<number> {
     this.rows = undefined;
+    this.freeBytesMin = 0;
     (await this.database).close();
     // A result keeps its database alive until it is collected.
     globalThis.gc?.();

@@ -89,17 +89,17 @@ export function errorIn(text: string, { error_type, error_message = "", position
   return errorAt(text, offset, error_message);
 }
 
-function* nodesOf(tree: unknown): Generator<SyntaxNode> {
+export function* nodesOf<Node extends object>(tree: unknown): Generator<Node> {
   for (const pending = [tree]; pending.length > 0; ) {
     const node = pending.pop();
     if (typeof node !== "object" || node === null) continue;
-    yield node;
+    yield node as Node;
     for (const child of Object.values(node).reverse()) pending.push(child);
   }
 }
 
 function tablesOf(select: string, tree: unknown): string[] {
-  const nodes = [...nodesOf(tree)];
+  const nodes = [...nodesOf<SyntaxNode>(tree)];
   const ctes = new Set(nodes.flatMap(({ cte_map }) => cte_map?.map.map(({ key }) => foldCase(key)) ?? []));
   const paths = new Map<string, string>();
   for (const node of nodes) {
