@@ -61,7 +61,7 @@ const SCOPES: Partial<Record<keyof ImportOptions | keyof ExportOptions, FileForm
   delimiter: DELIMITED,
   quote: DELIMITED,
   bom: DELIMITED,
-  decimal: DELIMITED,
+  decimal: GRIDS,
   pad_rows: DELIMITED,
   header: GRIDS,
   header_rows: GRIDS,
@@ -79,7 +79,9 @@ export function flagOf(option: string): string {
 }
 
 export function checkOptionsFit(options: ImportOptions | ExportOptions, format: FileFormat): void {
-  for (const [name, formats] of Object.entries(SCOPES)) {
+  // A sheet that is imported may have numbers in text cells; one that is exported has no decimal marks.
+  const scopes = "gzip" in options ? { ...SCOPES, decimal: DELIMITED } : SCOPES;
+  for (const [name, formats] of Object.entries(scopes)) {
     const value = (options as Record<string, unknown>)[name];
     const isSet = value !== undefined && (value !== false || name === "header");
     if (isSet && !formats.includes(format))

@@ -29,6 +29,11 @@ test("a broken file names its place, and leaves the table and the disk as they w
     [Buffer.from("a,b\n1,é\n2,é").subarray(0, -1), /line 3 ends in half a UTF-8 character/],
     [Buffer.from("\ufeffa,b\n1,x", "utf16le").subarray(0, -1), /line 2, where it is cut short/],
     [gzipSync(LINES).subarray(0, 9000), /line \d+: the gzip data is broken or cut short/],
+    ...[10, 2 ** 18 - gzipSync("a\n1\n").length].map((zeros) => [
+      Buffer.concat([gzipSync("a\n1\n"), Buffer.alloc(zeros), gzipSync("2\n")]),
+      /line 3: the gzip data is broken/,
+    ]),
+    [`${"t.csv".padEnd(257, "\0")}ustar\0`, /tar archive/],
     [gzipSync(Buffer.alloc(40e6, "a\n")), /unpacks to over 200 times its size.*--expansion-limit/],
     ['{"a":1}\n{"a":2}\n{"a":', /line 3: Malformed JSON/],
     ['[{"a":1},\n{"a":2}', /line 2: Malformed JSON/],
@@ -165,6 +170,19 @@ test("options of an export, and rows of nulls", async () => {
     await files.stored(path),
   );
   expect(messageOf(await failureOf(text(path, "json", { bom: true })))).toMatch(/--bom is for csv, tsv/);
+  expect(messageOf(await failureOf(text(path, "xlsx", { decimal: "," })))).toMatch(
+    /--decimal is for csv, tsv,/,
+  );
+});
+
+test.each(["a", "ab"])("rows of nulls in the text columns %s are noted, or kept if asked", async (names) => {
+  const filled = (value) => Object.fromEntries([...names].map((name) => [name, value]));
+  const { path } = await files.load(JSON.stringify([null, "x", null, "", null].map(filled)));
+  const csv = await files.exported(path, "csv");
+  expect((await files.load(csv)).notes).toEqual(["Skipped 3 blank rows (--keep-blank-rows)"]);
+  expect(await files.stored((await files.load(csv, { keepBlankRows: true })).path)).toBe(
+    await files.stored(path),
+  );
 });
 
 test.each(FORMATS)("%s takes a table without a schema, and a dynamic one", async (format) => {

@@ -13,9 +13,10 @@ import { useImports } from "./support.js";
 const files = useImports();
 const DATA = fileURLToPath(new URL("../../node_modules/vega-datasets/data/", import.meta.url));
 const FILE_BYTES_MAX = 300_000;
-const datasets = readdirSync(DATA).filter(
-  (name) => /\.(csv|tsv|json)$/.test(name) && statSync(DATA + name).size < FILE_BYTES_MAX,
-);
+const LARGE = ["birdstrikes.csv", "earthquakes.json", "football.json", "zipcodes.csv"];
+const datasets = readdirSync(DATA)
+  .filter((name) => /\.(csv|tsv|json)$/.test(name) && statSync(DATA + name).size < FILE_BYTES_MAX)
+  .concat(LARGE);
 
 async function expectRoundTrip({ path, schema }, format, options) {
   const again = await files.load(await files.exported(path, format), { format, ...options });

@@ -38,6 +38,14 @@ test.each([
   [[number(0.75, 1), number(1.5, 2)], { formats: [21, "[h]:mm"] }, "utf8", ["18:00:00", "36:00:00"]],
   [[number(5, 1), number(6, 2)], { formats: ['0 "days"', "[Red]General"] }, "int64", [5, 6]],
   [[number(501, 1), number(10115, 1)], { formats: ["00000"] }, "utf8", ["00501", "10115"]],
+  [
+    [number(5011234, 1), number(123456789, 2)],
+    { formats: ["00000\\-0000", '000"-"00"-"0000'] },
+    "utf8",
+    ["00501-1234", "123-45-6789"],
+  ],
+  [[number(-0.0625, 1)], { formats: ["[h]:mm"] }, "utf8", ["-01:30:00"]],
+  [[number("1.234"), text("1,5"), text("2.000,25")], {}, "double", [1.234, 1.5, 2000.25]],
   [[number("1.1000000000000001"), number("1.5E-3"), number("1.234")], {}, "double", [1.1, 0.0015, 1.234]],
   [['<c t="b"><v>1</v></c>', '<c t="b"><f>1=2</f><v>0</v></c>'], {}, "boolean", [true, false]],
   [['<c t="d"><v>2024-01-31</v></c>'], {}, "date", ["2024-01-31"]],
@@ -93,6 +101,13 @@ test("numbers in text cells stay text beside real numbers, and are read with a n
     rows: [[1.1]],
     said: expect.stringContaining("its cells are text"),
   });
+});
+
+test("--decimal settles the text cells of a sheet, and leaves its number cells alone", async () => {
+  const book = column([number("1.234"), text("2,500")]);
+  expect(await files.refusal(book)).toMatch(/"2,500" on row 3 is ambiguous.*--decimal/);
+  expect((await files.table(book, { decimal: "," })).rows.flat()).toEqual([1.234, 2.5]);
+  expect((await files.table(book, { decimal: "." })).rows.flat()).toEqual([1.234, 2500]);
 });
 
 test("sheets are chosen by name or number", async () => {

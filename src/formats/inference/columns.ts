@@ -5,13 +5,19 @@ import { ambiguity, type ImportOptions } from "../file-options.js";
 import { isTextType, type Spelling } from "../text/cell-readers.js";
 import { type DecimalMark, Trait } from "../text/numbers.js";
 import { type DateOrder, TIME_UNITS, TimeTrait } from "../text/times.js";
-import { type Example, NUMBER_READINGS, type Profile, Reading, TIME_READINGS } from "./profile.js";
-import { numberType, TEXT_TYPE, timeType, type Verdict } from "./types.js";
+import {
+  type Example,
+  NUMBER_READINGS,
+  type NumberFacts,
+  type Profile,
+  Reading,
+  TIME_READINGS,
+} from "./profile.js";
+import { lossIn, numberType, TEXT_TYPE, timeType, type Verdict } from "./types.js";
 
 export interface ProfiledColumn {
   name: ByteString;
   profile: Profile;
-  isNameQuoted: boolean;
   /** Whether a reader would expect it to have numbers or dates. */
   looksTyped: boolean;
   given?: LogicalType;
@@ -27,6 +33,7 @@ export interface Surroundings {
   options: ImportOptions;
   delimiter: string | undefined;
   isSheet: boolean;
+  quotesAllNames: boolean;
   /** For a table without a schema, where a date would be a bare number. */
   plainTypesOnly: boolean;
   notes: string[];
@@ -51,7 +58,12 @@ class ColumnTyper {
     all: readonly ProfiledColumn[],
     private readonly around: Surroundings,
   ) {
-    const typed = all.map(({ profile }) => profile).filter(({ misfit }) => !misfit);
+    const typed = all
+      .filter(
+        ({ profile, given }) =>
+          !profile.misfit && !(given && (isTextType(given) || physicalType(given) === "any")),
+      )
+      .map(({ profile }) => profile);
     this.readings = new Set(typed.map(({ readings }) => readings));
     this.hasBareNumbers = typed.some(
       ({ hasUnquotedValue, readings }) => hasUnquotedValue && readings & NUMBER_READINGS,
@@ -65,7 +77,7 @@ class ColumnTyper {
       decimal: options.decimal ?? ".",
       dateOrder: options.date_order,
       nullValues: options.null_values,
-      quotedEmptyIsNull: column.isNameQuoted && !profile.hasUnquotedField,
+      quotedEmptyIsNull: this.around.quotesAllNames && !profile.hasUnquotedField,
       raw: options.raw,
     };
     let type = given;
@@ -98,8 +110,13 @@ class ColumnTyper {
     else if (
       readings & NUMBER_READINGS &&
       (type.kind === "decimal" || /int64|double/.test(physicalType(type)))
-    )
+    ) {
       spelling.decimal = this.decimalMark(column);
+      const facts = spelling.decimal === "." ? column.profile.point : column.profile.comma;
+      const loss = lossIn(type, facts);
+      if (loss) this.note(column, loss);
+      this.noteMarks(column, facts, spelling);
+    }
   }
 
   private infer(column: ProfiledColumn, spelling: Spelling): LogicalType {
@@ -136,11 +153,14 @@ class ColumnTyper {
     if (typeof verdict === "string") return verdict;
     if (this.around.isSheet && !profile.hasUnquotedValue)
       this.note(column, "its cells are text, and are read as numbers (--type)");
-    else if (facts.traits & Trait.Grouped)
-      this.note(column, "its numbers have thousands separators (--type)");
-    else if (facts.traits & Trait.Fraction && spelling.decimal === "," && !this.expectsCommas)
-      this.note(column, "its commas are taken as decimal marks (--decimal)");
+    this.noteMarks(column, facts, spelling);
     return verdict;
+  }
+
+  private noteMarks(column: ProfiledColumn, { traits }: NumberFacts, { decimal }: Spelling): void {
+    if (traits & Trait.Grouped) this.note(column, "its numbers have thousands separators (--type)");
+    else if (traits & Trait.Fraction && decimal === "," && !this.expectsCommas)
+      this.note(column, "its commas are taken as decimal marks (--decimal)");
   }
 
   private get expectsCommas(): boolean {
@@ -158,7 +178,7 @@ class ColumnTyper {
   private isMarkedAsText({ hasUnquotedValue, readings, point, comma }: Profile): boolean {
     const needsQuotes =
       readings & Reading.Point ? point.traits & Trait.Grouped : comma.traits & Trait.Fraction;
-    return this.hasBareNumbers && !hasUnquotedValue && !needsQuotes;
+    return this.hasBareNumbers && !hasUnquotedValue && (this.around.isSheet || !needsQuotes);
   }
 
   /** Whether some column can be read in this way alone. */
@@ -173,14 +193,20 @@ class ColumnTyper {
   }
 
   private decimalMark(column: ProfiledColumn): DecimalMark {
-    const { readings, doubt, point } = column.profile;
+    const { readings, doubt } = column.profile;
     if (!(readings & Reading.Point)) return ",";
     if (!(readings & Reading.Comma) || !doubt) return ".";
     const usual = this.usual(Reading.Point, Reading.Comma);
-    if (usual !== undefined) return usual === Reading.Point ? "." : ",";
-    const hasPoints = (point.traits & Trait.Fraction) !== 0;
-    if (hasPoints && !this.expectsCommas) return ".";
-    if (!hasPoints && this.expectsCommas) {
+    const hasPoints = doubt.text.includes(".");
+    if (usual !== undefined) {
+      // One column of lists or versions must not turn fractions that suit the delimiter into thousands.
+      const isDisputed =
+        usual === Reading.Point
+          ? !hasPoints && this.expectsCommas
+          : hasPoints && this.around.delimiter === ",";
+      if (!isDisputed) return usual === Reading.Point ? "." : ",";
+    } else if (hasPoints && !this.expectsCommas) return ".";
+    else if (!hasPoints && this.expectsCommas) {
       this.note(column, `the comma in ${this.shown(doubt)} is taken as a decimal mark (--decimal)`);
       return ",";
     }

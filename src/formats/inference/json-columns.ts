@@ -1,17 +1,19 @@
 // JSON tells strings from numbers itself, so its columns need little guessing.
 import { type ByteString, quote } from "../../base/bytes.js";
 import { NameTable } from "../../rows/name-table.js";
-import { type LogicalType, primitive } from "../../schema/types.js";
+import { type LogicalType, nonNullType, physicalType, primitive } from "../../schema/types.js";
 import { JsonKind, type MemberSink } from "../json/records.js";
 import type { Cell } from "../text/cell.js";
 import { NumberText, POINT, Trait } from "../text/numbers.js";
 import { TimeText } from "../text/times.js";
 import { addNumber, Fact, type NumberFacts, noFacts } from "./profile.js";
-import { numberType, TEXT_TYPE, timeType } from "./types.js";
+import { lossIn, numberType, TEXT_TYPE, timeType } from "./types.js";
 
 interface JsonProfile {
   kinds: number;
   numbers: NumberFacts;
+  /** Whether a number at any depth is neither an integer nor a double. */
+  hasLongFraction: boolean;
   /** The one of `STRING_FORMS` that all strings have, or -1. */
   form: number | undefined;
   timeTraits: number;
@@ -42,6 +44,7 @@ export class JsonProfiler implements MemberSink {
     this.profiles[id] ??= {
       kinds: 0,
       numbers: noFacts(),
+      hasLongFraction: false,
       form: undefined,
       timeTraits: 0,
       leastDay: 0,
@@ -50,13 +53,22 @@ export class JsonProfiler implements MemberSink {
     this.current = this.profiles[id];
   }
 
+  nestedFraction({ source, start, end }: Cell): void {
+    this.current.hasLongFraction ||= !(
+      this.number.scan(source.bytes, start, end, POINT) && this.number.fitsDouble()
+    );
+  }
+
   value(kind: JsonKind, cell: Cell): void {
     const { current, number, time } = this;
     const { source, start, end } = cell;
     current.kinds |= kind;
     if (kind === JsonKind.Number) {
-      if (number.scan(source.bytes, start, end, POINT)) addNumber(current.numbers, number);
-      else if (/\d/.test(cell.text())) current.numbers.traits |= Trait.Exponent | Fact.NotDouble;
+      if (number.scan(source.bytes, start, end, POINT)) {
+        addNumber(current.numbers, number);
+        if (current.numbers.traits & Fact.NotDouble && number.traits & ~Trait.Negative)
+          current.hasLongFraction ||= !number.fitsDouble();
+      } else if (/\d/.test(cell.text())) current.numbers.traits |= Trait.Exponent | Fact.NotDouble;
       else current.numbers.traits |= Fact.NonFinite;
     } else if (kind === JsonKind.String && current.form !== -1) {
       const text = cell.text();
@@ -70,6 +82,14 @@ export class JsonProfiler implements MemberSink {
       } else current.form = -1;
     }
   }
+}
+
+/** What the numbers of a column lose in the type that it has got. */
+export function jsonLoss(type: LogicalType, { numbers, hasLongFraction }: JsonProfile): string | undefined {
+  if (physicalType(type) !== "any") return lossIn(nonNullType(type), numbers);
+  return hasLongFraction
+    ? "numbers with more digits than a double holds are rounded; as utf8 they stay whole (--type)"
+    : undefined;
 }
 
 export function jsonColumnType(name: ByteString, profile: JsonProfile, notes: string[]): LogicalType {

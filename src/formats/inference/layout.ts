@@ -4,14 +4,16 @@ import { failure, YtError } from "../../base/errors.js";
 import { INCOMPLETE } from "../../base/scanner.js";
 import { CsvScanner, type Dialect, NO_BYTE } from "../csv/scanner.js";
 import { ambiguity, type ImportOptions } from "../file-options.js";
-import { type Cell, hasFormulaGuard } from "../text/cell.js";
+import { type Cell, hasFormulaGuard, MISSING_VALUES } from "../text/cell.js";
 import { COMMA, NumberText, POINT } from "../text/numbers.js";
 import { TimeText } from "../text/times.js";
 
 export interface Layout {
   dialect: Dialect;
   /** Empty without a header. */
-  header: { name: ByteString; isQuoted: boolean }[];
+  header: ByteString[];
+  /** As in a file that quotes everything. */
+  quotesAllNames: boolean;
   /** How many fields a row has. */
   width: number;
   /** Where the data starts, and how many lines or rows lie before it. */
@@ -30,8 +32,18 @@ export interface Sample {
   delimiter?: string;
 }
 
+interface SampledCell {
+  name: ByteString;
+  isQuoted: boolean;
+  /** Whether it reads as a number, a date or a boolean; and whether it does and has no quotes. */
+  isTyped: boolean;
+  isData: boolean;
+  isMissing: boolean;
+  isPadded: boolean;
+}
+
 interface SampledRow {
-  cells: { name: ByteString; isQuoted: boolean; isData: boolean; isPadded: boolean }[];
+  cells: SampledCell[];
   filledCount: number;
   followsBlank: boolean;
   start: number;
@@ -46,11 +58,16 @@ const SAMPLE = { rows: 300, cells: 200_000, titleRows: 30 };
 const number = new NumberText();
 const time = new TimeText();
 
-function isData({ source: { bytes }, start, end, isQuoted }: Cell): boolean {
+function readsAsValue(cell: Cell): boolean {
+  const { start, end } = cell;
+  const { bytes } = cell.source;
   const isNumber = number.scan(bytes, start, end, POINT) || number.scan(bytes, start, end, COMMA);
-  return (
-    !isQuoted && (isNumber || time.scan(bytes, start, end, "dmy") || time.scan(bytes, start, end, "mdy"))
-  );
+  const isTime = (): boolean => time.scan(bytes, start, end, "dmy") || time.scan(bytes, start, end, "mdy");
+  return isNumber || isTime() || cell.boolean() !== undefined;
+}
+
+function isAllQuoted({ cells }: SampledRow): boolean {
+  return cells.every(({ name, isQuoted }) => isQuoted || name === "");
 }
 
 interface Reading {
@@ -98,7 +115,16 @@ function read(
       const isPadded = !cell.isQuoted && cell.start < cell.end && bytes[cell.start] === 0x20;
       const isFilled = cell.trim();
       const name = cell.text().slice(!raw && isFilled && hasFormulaGuard(cell) ? 1 : 0);
-      return { name, isQuoted: cell.isQuoted, isData: isFilled && isData(cell), isPadded };
+      const { isQuoted } = cell;
+      const isTyped = isFilled && readsAsValue(cell);
+      return {
+        name,
+        isQuoted,
+        isTyped,
+        isData: isTyped && !isQuoted,
+        isMissing: !isFilled || MISSING_VALUES.has(cell),
+        isPadded,
+      };
     });
     const filledCount = cells.filter(({ name }) => name !== "").length;
     rows.push({ cells, filledCount, followsBlank, start, end: scanner.position, linesBefore, linesAfter });
@@ -172,14 +198,18 @@ function afterRecords(bytes: Buffer, count: number): number {
   return scanner.position;
 }
 
-function hasHeader(rows: readonly SampledRow[], unit: string, notes: string[]): boolean {
-  const [{ cells, linesBefore, filledCount }, next] = rows;
-  const dataLike = cells.filter((cell) => cell.isData);
+function hasHeader(rows: readonly SampledRow[], isSheet: boolean, notes: string[]): boolean {
+  const [{ cells, linesBefore }, next] = rows;
+  // Quotes mark a name as text only if the values below lack them.
+  const quotesEverything = !isSheet && next !== undefined && isAllQuoted(next);
+  const isValue = (cell?: SampledCell): boolean | undefined =>
+    quotesEverything ? cell?.isTyped : cell?.isData;
+  const dataLike = cells.filter(isValue);
   if (dataLike.length === 0) return true;
-  const place = `${unit} ${linesBefore + 1}`;
-  const hasNameOverData = cells.some((cell, i) => cell.name !== "" && !cell.isData && next?.cells[i]?.isData);
-  if (hasNameOverData) return true;
-  if (dataLike.length === filledCount)
+  const place = `${isSheet ? "row" : "line"} ${linesBefore + 1}`;
+  const isName = (cell: SampledCell): boolean => !cell.isMissing && !isValue(cell);
+  if (cells.some((cell, i) => isName(cell) && isValue(next?.cells[i]))) return true;
+  if (!cells.some(isName))
     throw ambiguity(
       `${place} looks like data, not like the names of columns; pass --no-header or --header`,
       "header",
@@ -201,7 +231,7 @@ function mostlyData(rows: readonly SampledRow[]): number[] {
 
 function isSecondHeader([row]: readonly SampledRow[], dataFields: readonly number[]): boolean {
   const isWord = (field: number): boolean =>
-    /^(?!N\/?A$|null$).*[a-z%\x80-\xff]/is.test(row.cells[field]?.name ?? "");
+    row.cells[field]?.isMissing === false && /^(?!\d{4}).*[a-z%\x80-\xff]/is.test(row.cells[field].name);
   return row !== undefined && !row.cells.some((cell) => cell.isData) && dataFields.some(isWord);
 }
 
@@ -241,7 +271,7 @@ export function findLayout(sample: Sample, options: ImportOptions, notes: string
   const [first] = rows;
   if (options.header === false && options.header_rows !== undefined)
     throw failure("--header-rows cannot go with --no-header");
-  const headerRows = options.header_rows ?? ((options.header ?? hasHeader(rows, unit, notes)) ? 1 : 0);
+  const headerRows = options.header_rows ?? ((options.header ?? hasHeader(rows, isSheet, notes)) ? 1 : 0);
   const last = rows[Math.min(headerRows, rows.length) - 1];
   const data = rows.slice(headerRows);
   const dataFields = mostlyData(data);
@@ -254,7 +284,8 @@ export function findLayout(sample: Sample, options: ImportOptions, notes: string
   return {
     dialect: reading.dialect,
     width: first.cells.length,
-    header: last ? first.cells.map(({ name, isQuoted }) => ({ name, isQuoted })) : [],
+    header: last ? first.cells.map(({ name }) => name) : [],
+    quotesAllNames: last !== undefined && !isSheet && isAllQuoted(first),
     start: last?.end ?? first.start,
     lineCount: last?.linesAfter ?? first.linesBefore,
     dataFields,

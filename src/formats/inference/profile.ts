@@ -80,7 +80,10 @@ export class Profiler {
   private readonly nulls: Words | undefined;
   private readonly readings: number;
 
-  constructor({ decimal, date_order: order, null_values }: ProfileOptions) {
+  constructor(
+    { decimal, date_order: order, null_values }: ProfileOptions,
+    private readonly isSheet = false,
+  ) {
     this.nulls = null_values && new Words(null_values);
     const numbers = decimal === undefined ? NUMBER_READINGS : decimal === "." ? Reading.Point : Reading.Comma;
     const times =
@@ -147,6 +150,13 @@ export class Profiler {
     const { start, end } = cell;
     const { bytes } = cell.source;
     const { readings } = profile;
+    // A sheet's number cells are not written with any mark, so they fit either.
+    if (this.isSheet && !cell.isQuoted) {
+      if (!number.scan(bytes, start, end, POINT)) return 0;
+      addNumber(profile.point, number);
+      addNumber(profile.comma, number);
+      return readings & NUMBER_READINGS;
+    }
     let found = 0;
     let traits = 0;
     if (readings & Reading.Point && number.scan(bytes, start, end, POINT)) {

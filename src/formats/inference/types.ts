@@ -1,6 +1,6 @@
 // The narrowest type that holds every value of a column exactly.
 import { RANGES } from "../../rows/scalar-checks.js";
-import { type LogicalType, primitive } from "../../schema/types.js";
+import { describeType, type LogicalType, physicalType, primitive } from "../../schema/types.js";
 import { Trait } from "../text/numbers.js";
 import { TimeTrait } from "../text/times.js";
 import { Fact, type NumberFacts, type Profile } from "./profile.js";
@@ -29,6 +29,14 @@ export function numberType({ traits, wholeDigits, fractionDigits }: NumberFacts)
   if (precision > DECIMAL_DIGITS_MAX || traits & (Trait.Exponent | Trait.BareExponent | Fact.NonFinite))
     return "its numbers have more digits than a double holds";
   return { kind: "decimal", precision, scale: fractionDigits };
+}
+
+/** What numbers lose in a type that was not chosen for them. */
+export function lossIn(type: LogicalType, { traits }: NumberFacts): string | undefined {
+  if (traits & Trait.LeadingZero) return `its numbers lose their leading zeros as ${describeType(type)}`;
+  return traits & Fact.NotDouble && physicalType(type) === "double"
+    ? `numbers with more digits than a ${describeType(type)} holds are rounded`
+    : undefined;
 }
 
 function within(

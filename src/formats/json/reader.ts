@@ -203,9 +203,14 @@ export class JsonReader extends Scanner {
       else if (!NUMBER.test(word)) throw this.unexpected("a value");
       else if (!/[.eE]/.test(word)) throw this.unexpected("an integer that fits 64 bits");
       else if (!Number.isFinite(Number(word))) throw this.unexpected("a number that fits a double");
-      else out.double(Number(word));
+      else this.fraction(out, word, end);
     }
     this.position = end;
+  }
+
+  /** Takes a number that is not an integer, and lies from `position` to `end`. */
+  protected fraction(out: YsonConsumer, word: string, _end: number): void {
+    out.double(Number(word));
   }
 
   protected string(): void {

@@ -1,6 +1,6 @@
 import { bytesOf } from "../../base/bytes.js";
 import { END_OF_INPUT } from "../../base/scanner.js";
-import { DISCARD } from "../../yson/consumer.js";
+import { DISCARD, type YsonConsumer } from "../../yson/consumer.js";
 import { Char } from "../../yson/syntax.js";
 import { Cell } from "../text/cell.js";
 import { POINT } from "../text/numbers.js";
@@ -14,6 +14,8 @@ export type JsonKind = (typeof JsonKind)[keyof typeof JsonKind];
 export interface MemberSink {
   name(key: Cell): void;
   value(kind: JsonKind, value: Cell, json: Cell): void;
+  /** A number inside a list or an object that is not an integer. It comes before the value that holds it. */
+  nestedFraction?(number: Cell): void;
 }
 
 const Place = { Start: 0, Sequence: 1, FirstItem: 2, LaterItem: 3, AfterArray: 4 } as const;
@@ -38,6 +40,7 @@ export class JsonRecords extends JsonReader {
   /** Where the last record began, after any separator. */
   recordStart = 0;
   private place: number;
+  private sink: MemberSink | undefined;
   private readonly cell = new Cell();
   private readonly json = new Cell();
 
@@ -79,7 +82,12 @@ export class JsonRecords extends JsonReader {
     if (this.place === Place.FirstItem || this.place === Place.LaterItem) throw this.unexpected('"]"');
   }
 
+  protected override fraction(_out: YsonConsumer, _word: string, end: number): void {
+    this.sink?.nestedFraction?.(this.cell.set(this.input, this.position, end, false));
+  }
+
   private record(sink: MemberSink): void {
+    this.sink = sink;
     if (!this.accept(Char.OpenBrace)) {
       sink.name(this.cell.set(VALUE_KEY, 0, VALUE_KEY.bytes.length, true));
       this.member(sink);

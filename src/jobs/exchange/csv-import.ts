@@ -6,13 +6,14 @@ import type { ImportOptions } from "../../formats/file-options.js";
 import type { TypedColumn } from "../../formats/inference/columns.js";
 import { findLayout, type Layout } from "../../formats/inference/layout.js";
 import { type Profile, Profiler } from "../../formats/inference/profile.js";
-import { cellReader } from "../../formats/text/cell-readers.js";
+import { type CellReader, cellReader } from "../../formats/text/cell-readers.js";
 import type { RowRun } from "../../rows/layout.js";
 import type { TaskContext } from "../threads/task-context.js";
 import { type Extent, RECORD_BYTES_MAX, type RecordReader, readAt, scanFile } from "./file-window.js";
 import { DROPPED_FIELD, PlainRecords, type Rule, ruleToConvert, ruleToProfile } from "./plain-records.js";
 import type { Destination, Spooled, Written } from "./plan.js";
 import { placed, RowSink } from "./row-sink.js";
+import { lineAt } from "./text-encoding.js";
 
 export interface Grid extends Layout {
   /** Before any footer. */
@@ -46,6 +47,10 @@ const END_OF_FILE_MARK = 0x1a;
 async function endOfData({ file, start, end }: Spooled, footerLines = 0): Promise<number> {
   const from = Math.max(start, end - SAMPLE_BYTES);
   const tail = await readAt(file, from, end - from);
+  if (tail.at(-1) === 0 && footerLines === 0) {
+    const line = await lineAt(file, end);
+    throw failure(`line ${line} ends in zero bytes; the file may be cut short (--skip-footer)`, { line });
+  }
   let at = tail.length - (tail.at(-1) === END_OF_FILE_MARK ? 1 : 0);
   const isLineEnd = (): boolean => tail[at - 1] === 0x0a || tail[at - 1] === 0x0d;
   for (let left = footerLines; left > 0; left--) {
@@ -148,7 +153,7 @@ class GridRows {
   /** `""` marks a row of empty values as a row, unless the file quotes everything and has commas to mark it by. */
   private hasMeaningfulQuotes(): boolean {
     const { scanner, grid } = this;
-    if (grid.isSheet || scanner.fieldCount !== grid.width || (grid.width > 1 && grid.header[0]?.isQuoted))
+    if (grid.isSheet || scanner.fieldCount !== grid.width || (grid.width > 1 && grid.quotesAllNames))
       return false;
     for (let field = 0; field < scanner.fieldCount; field++) if (scanner.cell(field).isQuoted) return true;
     return false;
@@ -180,7 +185,7 @@ class GridRows {
 
   private lacksNothing(count: number): boolean {
     const { padsRows, header, width } = this.grid;
-    return padsRows || (count === width - 1 && header[count]?.name === "");
+    return padsRows || (count === width - 1 && header[count] === "");
   }
 }
 
@@ -199,7 +204,7 @@ export async function profilePiece(
   const start = isGuess ? await nextLineStart(extent) : extent.start;
   const rows = new GridRows(grid);
   const { scanner } = rows;
-  const profiler = new Profiler(options);
+  const profiler = new Profiler(options, grid.isSheet);
   profiler.widen(grid.width);
   const ruleOf = options.null_values ? undefined : (field: number) => ruleToProfile(profiler.profiles[field]);
   const take = (stop: number): boolean => {
@@ -235,6 +240,14 @@ export interface ConvertRequest {
   destination: Destination;
 }
 
+/** A sheet's number cells are spelled with a point, whatever its text cells have. */
+function readerOf({ type, spelling }: GridColumn, { isSheet }: Grid): CellReader {
+  const read = cellReader(type, spelling);
+  if (!isSheet || spelling.decimal === ".") return read;
+  const readNumber = cellReader(type, { ...spelling, decimal: "." });
+  return (cell, builder) => (cell.isQuoted ? read : readNumber)(cell, builder);
+}
+
 export async function convertPiece(
   { extent, linesBefore, grid, columns, destination }: ConvertRequest,
   context: TaskContext,
@@ -244,10 +257,10 @@ export async function convertPiece(
   const { builder } = sink;
   // In the table's order, which spares the writer a rewrite of each row.
   const readers = columns
-    .map(({ name, type, spelling, field }) => ({
-      id: builder.names.idOf(name),
-      field,
-      read: cellReader(type, spelling),
+    .map((column) => ({
+      id: builder.names.idOf(column.name),
+      field: column.field,
+      read: readerOf(column, grid),
     }))
     .sort((a, b) => a.id - b.id);
   const rows = new GridRows(grid);

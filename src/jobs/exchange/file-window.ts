@@ -1,4 +1,4 @@
-import { open } from "node:fs/promises";
+import { type FileHandle, open } from "node:fs/promises";
 import { ByteSink } from "../../base/byte-sink.js";
 import { Code, YtError } from "../../base/errors.js";
 import { KiB, MiB } from "../../base/limits.js";
@@ -18,11 +18,15 @@ export interface Extent {
   end: number;
 }
 
+export async function readFrom(handle: FileHandle, start: number, length: number): Promise<Buffer> {
+  const { buffer, bytesRead } = await handle.read(Buffer.allocUnsafe(length), 0, length, start);
+  return buffer.subarray(0, bytesRead);
+}
+
 export async function readAt(file: string, start: number, length: number): Promise<Buffer> {
   const handle = await open(file);
   try {
-    const { buffer, bytesRead } = await handle.read(Buffer.allocUnsafe(length), 0, length, start);
-    return buffer.subarray(0, bytesRead);
+    return await readFrom(handle, start, length);
   } finally {
     await handle.close();
   }

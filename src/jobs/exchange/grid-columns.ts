@@ -42,14 +42,14 @@ export function findColumns({ grid, pieces, settings, remembered }: ColumnsReque
   const positional = isPositional ? schema.columns.filter(({ expression }) => expression === undefined) : [];
   const isUnused = (field: number): boolean =>
     header.length > 0
-      ? !header[field]?.name && !profiles[field].first
+      ? !header[field] && !profiles[field].first
       : field >= positional.length && isPositional && !profiles[field].first;
   const fields = profiles.map((_, field) => field).filter((field) => !isUnused(field));
   if (isPositional && fields.length > positional.length)
     throw failure(
       `the file has ${counted(fields.length, "column")}, and the table's schema has ${positional.length}`,
     );
-  const inFile = fields.map((field) => header[field]?.name ?? positional[field]?.name ?? "");
+  const inFile = fields.map((field) => header[field] ?? positional[field]?.name ?? "");
   const names = columnNames(inFile, header.length > 0 ? notes : []);
   const given = withRemembered(givenTypes(names, settings), remembered, settings);
   const dataFields = new Set(grid.dataFields);
@@ -57,14 +57,14 @@ export function findColumns({ grid, pieces, settings, remembered }: ColumnsReque
     fields.map((field, i) => ({
       name: names[i],
       profile: profiles[field],
-      isNameQuoted: !isSheet && (header[field]?.isQuoted ?? false),
       looksTyped: dataFields.has(field),
       given: given.get(names[i]),
     })),
     {
-      options: isSheet ? { ...options, decimal: ".", raw: true } : options,
+      options: isSheet ? { ...options, raw: true } : options,
       delimiter: dialect.delimiter === NO_BYTE ? undefined : String.fromCharCode(dialect.delimiter),
       isSheet,
+      quotesAllNames: grid.quotesAllNames,
       plainTypesOnly: schema !== undefined,
       notes,
     },

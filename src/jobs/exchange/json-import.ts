@@ -1,8 +1,8 @@
 // JSON Lines and JSON arrays are read twice: to find the columns, and then to write the rows.
-import type { ByteString } from "../../base/bytes.js";
+import { type ByteString, quote } from "../../base/bytes.js";
 import { Code, YtError } from "../../base/errors.js";
 import { needsSchema } from "../../formats/inference/columns.js";
-import { JsonProfiler, jsonColumnType } from "../../formats/inference/json-columns.js";
+import { JsonProfiler, jsonColumnType, jsonLoss } from "../../formats/inference/json-columns.js";
 import { columnNames } from "../../formats/inference/names.js";
 import { TEXT_TYPE } from "../../formats/inference/types.js";
 import { JsonKind, JsonRecords, type MemberSink } from "../../formats/json/records.js";
@@ -75,7 +75,10 @@ export async function importJson(
       const type = jsonColumnType(name, profile, notes);
       return optionalOf(settings.schema && needsSchema(type) ? TEXT_TYPE : type);
     };
-    return { name, type: given.get(name) ?? inferred() };
+    const type = given.get(name) ?? inferred();
+    const loss = jsonLoss(type, profile);
+    if (loss) notes.push(`Column ${quote(name)}: ${loss}`);
+    return { name, type };
   });
   const schema = schemaFor(columns, settings, notes);
 

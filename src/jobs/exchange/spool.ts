@@ -26,6 +26,7 @@ const REFUSED: [string, string][] = [
   ["BZh91AY&SY", "compressed by bzip2; unpack it, or use gzip"],
   ["%PDF-", "a PDF document"],
 ];
+const TAR_HEADER = /^.{257}ustar( {2})?\0/s;
 
 function folderOf(id: string, { scratchFolder }: TaskContext): string {
   return join(scratchFolder, "exchange", id);
@@ -52,12 +53,16 @@ async function gunzip(
   let size = 0;
   // What comes before a fault is written all the same, to count its lines.
   async function* unpacked(): AsyncGenerator<Uint8Array> {
+    const unpacker = createGunzip({ chunkSize: 128 * KiB });
     try {
-      for await (const piece of through(piecesOf(file), createGunzip({ chunkSize: 128 * KiB }))) {
+      for await (const piece of through(piecesOf(file), unpacker)) {
         size += piece.length;
         checkExpansion(packedBytes, size, limit);
         yield piece;
       }
+      // Node takes a zero after a member for padding, and drops the rest of the file without a word.
+      for await (const rest of piecesOf(file, unpacker.bytesWritten))
+        if (rest.some((byte) => byte !== 0)) fault ??= failure("more data follows a run of zeros");
     } catch (error) {
       if (!systemCode(error)?.startsWith("Z_")) throw error;
       fault = error;
@@ -94,6 +99,7 @@ export async function spool(
     head.toString("latin1", 0, signature.length) === signature;
   const refusal = REFUSED.find(startsWith);
   if (refusal) throw failure(`it is ${refusal[1]}`);
+  if (TAR_HEADER.test(head.toString("latin1"))) throw failure("it is a tar archive; unpack it");
   const signed = SIGNATURES.find(startsWith)?.[1];
   const claimed = options.format ?? signed ?? formatByName(options.file_name).format;
   const isBinary = SIGNATURES.some(([, format]) => format === claimed);

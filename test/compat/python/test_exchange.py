@@ -148,6 +148,36 @@ def test_a_broken_row_group_is_named(pa, client, files, home):
     assert not client.exists(f"{home}/t")
 
 
+@pytest.mark.parametrize("version", ["1.0", "2.0"])
+def test_the_checksums_of_pages_are_checked(pa, files, home, version):
+    table = pa.table({"a": range(3000), "b": [{"c": ["x" * 2000]}] * 3000})
+    options = {"row_group_size": 1000, "data_page_size": 1000, "write_batch_size": 100, "compression": "none"}
+    content = saved(
+        pa.parquet.write_table,
+        table,
+        write_page_checksum=True,
+        use_dictionary=["b.c.list.element"],
+        data_page_version=version,
+        **options,
+    )
+    assert files.load(f"{home}/t", content)["row_count"] == 3000
+    for old, new, column in [
+        ((1900).to_bytes(8, "little") + b"\x6d", b"\x01" * 9, "a"),
+        (b"x" * 2000, b"y" * 2000, "b"),
+    ]:
+        start = pa.parquet.read_metadata(io.BytesIO(content)).row_group(1).column(0).data_page_offset
+        with pytest.raises(ValueError, match=f'row group 2 of 3, column "{column}.*checksum'):
+            files.load(f"{home}/t", content[:start] + content[start:].replace(old, new, 1))
+
+
+def test_parquet_keeps_names_and_tells_the_unit_of_durations(pa, files, home):
+    arrays = [pa.array([{"x": [1]}]), pa.array([5], pa.duration("ms")), pa.array([1]), pa.array([2])]
+    reply = files.load(f"{home}/t", saved(pa.parquet.write_table, pa.table(arrays, ["a", "A", "a", ""])))
+    assert [column["name"] for column in reply["columns"]] == ["a", "A", "a_2", "column_4"]
+    assert reply["notes"][0] == 'Column "A": its durations are read as counts of milliseconds'
+    assert files.load(f"{home}/u", files.export(f"{home}/t", "parquet").read())["schema"] == reply["schema"]
+
+
 def test_a_public_csv_has_the_types_that_pyarrow_gives_it(pa, client, files, home):
     import pyarrow.csv
 

@@ -1,17 +1,30 @@
 // The entry point of the process that reads and writes Parquet. DuckDB is native code, and a hostile file must not end the server.
+import { open } from "node:fs/promises";
 import duckdb, { type Connection } from "@duckdb/node-bindings";
-import { type ByteString, toText } from "../../../base/bytes.js";
+import { type ByteString, quote, toText } from "../../../base/bytes.js";
 import { failure, YtError } from "../../../base/errors.js";
+import { type Field, Kind } from "../../../formats/arrow/fields.js";
+import { ArrowStreamReader } from "../../../formats/arrow/stream-reader.js";
+import { columnNames } from "../../../formats/inference/names.js";
 import { rowEnd, valuesOf } from "../../../rows/layout.js";
 import type { LogicalType } from "../../../schema/types.js";
 import { ResultRows, TooNarrow } from "../../duckdb/result-rows.js";
 import { quoteText, shapeOf, sqlNames, sqlTypeOf } from "../../duckdb/sql-types.js";
 import { type NamedType, parseRemembered, TYPES_KEY } from "../plan.js";
+import { hasDamagedPage } from "./checksums.js";
 import type { Call, Reply } from "./engine.js";
 import { parquetColumn } from "./types.js";
 
+/** By their length in nanoseconds. */
+const UNITS = new Map([
+  [1n, "nanoseconds"],
+  [1000n, "microseconds"],
+  [1_000_000n, "milliseconds"],
+  [1_000_000_000n, "seconds"],
+]);
+
 let connection: Connection;
-let source: { file: string; rows: ResultRows; remembered: (NamedType | undefined)[] };
+let source: { file: string; rows: ResultRows; names: ByteString[]; remembered: (NamedType | undefined)[] };
 
 /** For small results whose values are all text. */
 async function lookUp(select: string): Promise<ByteString[][]> {
@@ -28,12 +41,67 @@ async function lookUp(select: string): Promise<ByteString[][]> {
 const describe = (select: string): Promise<ByteString[][]> =>
   lookUp(`SELECT column_name, column_type FROM (DESCRIBE ${select})`);
 
+async function metadata(file: string, key: string): Promise<ByteString | undefined> {
+  return (
+    await lookUp(`SELECT value FROM parquet_kv_metadata(${file}) WHERE key = ${quoteText(key)}`)
+  )[0]?.[0];
+}
+
+/** DuckDB has its own for those that are empty or differ only in case. */
+async function namesInFile(file: string): Promise<ByteString[]> {
+  const elements = await lookUp(
+    `SELECT name, coalesce(num_children, 0)::VARCHAR FROM parquet_schema(${file})`,
+  );
+  const names: ByteString[] = [];
+  let nestedCount = 0;
+  for (const [name, childCount] of elements.slice(1)) {
+    if (nestedCount === 0) names.push(name);
+    else nestedCount--;
+    nestedCount += Number(childCount);
+  }
+  return names;
+}
+
+/** Parquet has no durations. Arrow's writers store counts, and leave the unit in a schema of their own. */
+async function durationNotes(file: string): Promise<string[]> {
+  const stream = new ArrowStreamReader();
+  stream.push(Buffer.from((await metadata(file, "ARROW:schema")) ?? "", "base64"));
+  try {
+    stream.next();
+  } catch {
+    // It may have types that only Arrow knows. The Parquet schema is what counts.
+    return [];
+  }
+  const unitsIn = ({ kind, unitNanoseconds, children }: Field): (string | undefined)[] =>
+    kind === Kind.Duration ? [UNITS.get(unitNanoseconds as bigint)] : children.flatMap(unitsIn);
+  return (stream.fields ?? []).flatMap((field) =>
+    unitsIn(field).map((unit) => `Column ${quote(field.name)}: its durations are read as counts of ${unit}`),
+  );
+}
+
+async function checkPages(path: string): Promise<void> {
+  const chunks = await lookUp(
+    `SELECT (row_group_id + 1)::VARCHAR, (max(row_group_id) OVER () + 1)::VARCHAR, path_in_schema,
+       least(nullif(data_page_offset, 0), nullif(dictionary_page_offset, 0))::VARCHAR, total_compressed_size::VARCHAR
+     FROM parquet_metadata(${quoteText(path)}) WHERE num_values > 0 ORDER BY row_group_id, column_id`,
+  );
+  const file = await open(path);
+  try {
+    for (const [group, groupCount, column, start, size] of chunks) {
+      if (await hasDamagedPage(file, Number(start), Number(start) + Number(size)))
+        throw failure(
+          `row group ${group} of ${groupCount}, column ${quote(column)}: a page fails its checksum, so the file is damaged`,
+          { row_group: Number(group) },
+        );
+    }
+  } finally {
+    await file.close();
+  }
+}
+
 /** Programs keep a file's metadata when they change its columns, so a remembered type counts only if its column is as it was written. */
 async function rememberedColumns(file: string, select: string): Promise<(NamedType | undefined)[]> {
-  const [[text] = []] = await lookUp(
-    `SELECT value FROM parquet_kv_metadata(${file}) WHERE key = ${quoteText(TYPES_KEY)}`,
-  );
-  const columns = parseRemembered(text)?.columns ?? [];
+  const columns = parseRemembered(await metadata(file, TYPES_KEY))?.columns ?? [];
   if (columns.length === 0) return [];
   const nulls = columns.flatMap((column) =>
     [false, true].map((isBinary) => `NULL::${sqlTypeOf(shapeOf(parquetColumn(column).type), isBinary)}`),
@@ -65,7 +133,10 @@ async function lossNotes(file: string): Promise<string[]> {
 }
 
 function columnsOf(): NamedType[] {
-  return source.rows.schema.columns.map((column, i) => source.remembered[i] ?? column);
+  return source.rows.schema.columns.map((column, i) => ({
+    name: source.names[i],
+    type: (source.remembered[i] ?? column).type,
+  }));
 }
 
 async function brokenGroup(): Promise<string | undefined> {
@@ -123,10 +194,15 @@ export const METHODS = {
         "its footer, which lists the row groups, cannot be read, so the file may be cut short",
       );
     });
-    const notes = await lossNotes(file);
+    await checkPages(path);
+    const notes = [...(await lossNotes(file)), ...(await durationNotes(file))];
     const remembered = await rememberedColumns(file, select);
     const known = remembered.map((column): LogicalType | undefined => column && parquetColumn(column).type);
-    source = { file, remembered } as typeof source;
+    const names = columnNames(
+      (await namesInFile(file)).map((name, i) => remembered[i]?.name ?? name),
+      notes,
+    );
+    source = { file, names, remembered } as typeof source;
     source.rows = await placing(() =>
       ResultRows.open(connection, select, { known, rowCount: Number(count) }),
     );

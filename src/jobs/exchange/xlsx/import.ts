@@ -34,16 +34,25 @@ const FLUSH_BYTES = 256 * 1024;
 
 const quoted = (text: ByteString): ByteString => `"${text.replaceAll('"', '""')}"`;
 
-function timeText(serial: number, style: Exclude<NumberStyle, number>, countsFrom1904: boolean): string {
+function timeText(serial: number, style: "date" | "datetime" | "clock", countsFrom1904: boolean): string {
   // Excel shows no finer than milliseconds, and a serial number is not exact to much more.
-  const total = Math.round(serial * DAY_MS);
+  const total = Math.round(Math.abs(serial) * DAY_MS);
   const fraction = total % 1000 === 0 ? "" : `.${String(total % 1000).padStart(3, "0")}`;
   const seconds = Math.floor(total / 1000);
-  if (style === "clock" || (serial < 1 && !countsFrom1904)) return quoted(clockText(seconds) + fraction);
+  if (style === "clock" || (serial < 1 && !countsFrom1904))
+    return quoted((serial < 0 ? "-" : "") + clockText(seconds) + fraction);
   if (!countsFrom1904 && Math.floor(serial) === FALSE_LEAP_DAY) return quoted("1900-02-29");
   const epoch = countsFrom1904 ? EPOCH_SERIAL_1904 : EPOCH_SERIAL - (serial < FALSE_LEAP_DAY ? 1 : 0);
   if (style === "date" && total % DAY_MS === 0) return dateText(total / DAY_MS - epoch);
   return secondsText(seconds - epoch * DAY_SECONDS) + fraction;
+}
+
+/** Digits in the places of a mask's zeros, from the right. */
+function masked(digits: string, mask: string): string {
+  const placeCount = mask.replace(/[^0]/g, "").length;
+  const padded = digits.padStart(placeCount, "0");
+  let next = padded.length - placeCount;
+  return padded.slice(0, next) + mask.replace(/0/g, () => padded[next++]);
 }
 
 class SheetSpeller implements XmlHandler {
@@ -122,11 +131,12 @@ class SheetSpeller implements XmlHandler {
   private number(text: string): string {
     const value = parseDouble(text);
     if (value === undefined || !Number.isFinite(value)) throw failure(`a number cell holds ${quote(text)}`);
-    const style = this.styles[Number(attribute(this.cell.attributes, "s") ?? 0)] ?? 0;
-    if (typeof style !== "number" && value >= 0 && value < LAST_SERIAL + 1)
+    const style = this.styles[Number(attribute(this.cell.attributes, "s") ?? 0)] ?? "plain";
+    if (typeof style === "object") {
+      const shown = /^\d+$/.test(text) ? masked(text, style.mask) : text;
+      if (shown !== text) return quoted(shown);
+    } else if (style !== "plain" && (value >= 0 || style === "clock") && Math.abs(value) < LAST_SERIAL + 1)
       return timeText(value, style, this.countsFrom1904);
-    if (typeof style === "number" && /^\d+$/.test(text) && text.length < style)
-      return quoted(text.padStart(style, "0"));
     if (Math.abs(value) >= 1e15 && Math.abs(value) < 1e21 && !this.isExact) this.counts.rounded++;
     if (/^-?[1-9]\d*$/.test(text)) return text;
     return Math.abs(value) > Number.MAX_SAFE_INTEGER

@@ -80,17 +80,18 @@ export async function readWorkbook(zip: ZipReader): Promise<Workbook> {
   return workbook;
 }
 
-/** How a number is shown, where that changes what it means. A number is the width that zeros pad it to. */
-export type NumberStyle = "date" | "datetime" | "clock" | number;
+/** How a number is shown, where that changes what it means. `mask` is that of a code, such as 00000-0000. */
+export type NumberStyle = "plain" | "date" | "datetime" | "clock" | { mask: string };
 
 function builtInStyle(id: number): NumberStyle {
   if ((id >= 18 && id <= 21) || (id >= 45 && id <= 47) || id === 32 || id === 33) return "clock";
   if (id === 22) return "datetime";
-  return (id >= 14 && id <= 17) || (id >= 27 && id <= 36) || (id >= 50 && id <= 58) ? "date" : 0;
+  return (id >= 14 && id <= 17) || (id >= 27 && id <= 36) || (id >= 50 && id <= 58) ? "date" : "plain";
 }
 
 function customStyle(code: string): NumberStyle {
-  if (/^0{2,30}$/.test(code)) return code.length;
+  const mask = code.replace(/[\\"]/g, "");
+  if (/^0[0 -]{0,28}0$/.test(mask)) return { mask };
   // Quoted text, escaped characters, colours and conditions are not placeholders; [h] is.
   const [letters] = code
     .slice(0, 255)
@@ -100,7 +101,7 @@ function customStyle(code: string): NumberStyle {
   const hasClock = /[hs]/.test(letters);
   if (/[yd]/.test(letters) || (!hasClock && /(?<!\[m?)m/.test(letters)))
     return hasClock ? "datetime" : "date";
-  return hasClock || letters.includes("[m") ? "clock" : 0;
+  return hasClock || letters.includes("[m") ? "clock" : "plain";
 }
 
 /** By the `s` attribute of a cell. */
