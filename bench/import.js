@@ -6,8 +6,7 @@ import { readFileSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { BIN, TestServer } from "../test/support/server.js";
 import { withDuckDb } from "./support/duckdb.js";
-import { interleaved, median, peakResidentMb, report, seconds } from "./support/measure.js";
-import { scaled } from "./support/python.js";
+import { interleaved, median, peakResidentMb, reportAtMost, scaled, seconds } from "./support/measure.js";
 import { generateTpch } from "./support/tpch.js";
 
 const TICKS_PER_SECOND = 100;
@@ -21,7 +20,7 @@ function cpuSeconds(pid) {
 export default async function run({ folder, threads, rounds }) {
   const { lineitem } = generateTpch({
     folder,
-    scale: scaled(100) / 100,
+    scale: scaled(1000) / 1000,
     format: "csv",
     tables: ["lineitem"],
   });
@@ -72,7 +71,7 @@ export default async function run({ folder, threads, rounds }) {
     );
     console.log(`  the server's peak: ${resident.toFixed(0)} MB resident`);
     const ratio = times["tsaurus just started, s"] / times["DuckDB, s"];
-    report("time over DuckDB's", ratio.toFixed(2), "at most 2", ratio <= 2);
+    reportAtMost("time over DuckDB's", ratio, 2);
   } finally {
     await server.dispose();
   }
