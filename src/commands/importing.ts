@@ -130,8 +130,11 @@ async function importGrid(spooled: Spooled, run: ImportRun): Promise<Imported> {
     previewed: columns.map(({ name }) => name),
   };
   const finished: ChunkRef[] = [];
-  const written = await inParallel(pieces.length, run, async (index) => {
-    const { start, end } = pieces[index];
+  // Only a writer that sees all rows can name the line at which their order breaks.
+  const spans =
+    schema.columns[0]?.sortOrder && pieces.length > 0 ? [{ start: grid.start, end: grid.end }] : pieces;
+  const written = await inParallel(spans.length, run, async (index) => {
+    const { start, end } = spans[index];
     const linesBefore = grid.lineCount + sum(pieces.slice(0, index), ({ lineCount }) => lineCount);
     const extent = { file: spooled.file, start, stop: end, end };
     const piece = await workers.call(

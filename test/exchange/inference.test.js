@@ -205,6 +205,7 @@ test.each([
   ['"a,b",c\n"",1\n', {}, "a,b c", [["", 1]], /^$/],
   ["a\tb\n1,2\t1.234\n", { types: { a: "utf8", b: "double" } }, "a b", [["1,2", 1.234]], /^$/],
   ["a\tb\n1,2\t1.234\n", { types: { b: "double" } }, "a b", [[1.2, 1234]], /"b".*thousands/],
+  ["a\n10.1.2600\n", {}, "a", [["2600-01-10"]], /versions or codes/],
   ["a\n007\n", { types: { a: "int8" } }, "a", [[7]], /lose their leading zeros/],
   ["a\n9007199254740993\n", { types: { a: "double" } }, "a", [[2 ** 53]], /are rounded/],
   ['{"a":9007199254740993}', { types: { a: "double" } }, "a", [[2 ** 53]], /are rounded/],
@@ -293,4 +294,16 @@ test("in a file of several pieces, cut inside quotes, the last line widens colum
   expect(await files.refusal(`${body}1,2,300,y\n`, { types: { c: "int8" } })).toContain(
     `line ${lastLine}, column "c": expected int8`,
   );
+});
+
+test("a break in the order of keys is named, also where one piece of a file ends", async () => {
+  const [lineBytes, pieceLines] = [1024, 8192];
+  const line = (_, i) => `${10_000 + (i % pieceLines)},`.padEnd(lineBytes - 1, "x");
+  const content = ["k,v", ...Array.from({ length: pieceLines + 2 }, line)].join("\n");
+  const schema = [
+    { name: "k", type: "int64", sort_order: "ascending" },
+    { name: "v", type: "utf8" },
+  ];
+  for (const dryRun of [true, false])
+    expect(await files.refusal(content, { schema, dryRun })).toMatch(/line 8194.*Sort order violation/);
 });

@@ -40,6 +40,8 @@ export interface Surroundings {
 }
 
 const SHORT_YEAR = /^\d\d?([-/.])\d\d?\1\d\d(?!\d)/;
+/** Two centuries, on either side of 1970. */
+const USUAL_DAYS = 73_000;
 
 export function counted(count: number, noun: string): string {
   return `${count} ${noun}${count === 1 ? "" : "s"}`;
@@ -141,6 +143,12 @@ class ColumnTyper {
       const verdict = timeType(profile);
       if (typeof verdict !== "string" && profile.timeTraits & TimeTrait.Local)
         this.note(column, "its times have no zone, and are taken as UTC");
+      const isFar = profile.leastDay < -USUAL_DAYS || profile.mostDay > USUAL_DAYS;
+      if (isFar && profile.timeTraits & TimeTrait.Ordered)
+        this.note(
+          column,
+          "it is read as dates, though some are centuries off and may be versions or codes (--type)",
+        );
       return verdict;
     }
     if (this.isMarkedAsText(profile)) return "the file marks its values as text, unlike its other numbers";
@@ -178,7 +186,7 @@ class ColumnTyper {
   private isMarkedAsText({ hasUnquotedValue, readings, point, comma }: Profile): boolean {
     const needsQuotes =
       readings & Reading.Point ? point.traits & Trait.Grouped : comma.traits & Trait.Fraction;
-    return this.hasBareNumbers && !hasUnquotedValue && (this.around.isSheet || !needsQuotes);
+    return this.hasBareNumbers && !hasUnquotedValue && !needsQuotes;
   }
 
   /** Whether some column can be read in this way alone. */
