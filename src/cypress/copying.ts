@@ -31,7 +31,7 @@ export const PRESERVABLE = [
 
 export type Preservable = (typeof PRESERVABLE)[number];
 
-/** A copy that keeps these needs the rights that setting them would. */
+/** A copy that keeps these needs the rights that setting them would. A move keeps an ACL freely, or a rename could bare data. */
 const RULES = ["acl", "inherit_acl", "owner"];
 
 export interface CopyOptions extends ExistingOptions {
@@ -115,7 +115,7 @@ function transfer(
     }
   }
   for (const fresh of copies) {
-    const kept = [...fresh.attributes].filter(([name]) => RULES.includes(name));
+    const kept = [...fresh.attributes].filter(([name]) => (isMove ? name === "owner" : RULES.includes(name)));
     requireNewRights(master, actor, parent, fresh, new Map(kept));
   }
   const top = tree.create(tx, parent.id, position, copies[0]);

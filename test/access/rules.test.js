@@ -127,6 +127,13 @@ describe("an ACL", () => {
     expect((await failureOf(admin.remove(`${top}/@acl`))).code).toBe(402);
   });
 
+  test("goes with a node that is moved", async () => {
+    const top = await directoryWith(admin, [allow("users", "read", "write", "remove")]);
+    await admin.create("map_node", `${top}/a`, { attributes: { acl: [deny("bob", "read")] } });
+    await ann.call("move", { source_path: `${top}/a`, destination_path: `${top}/b` });
+    await expectDenied(bob.list(`${top}/b`));
+  });
+
   test("of //tmp lets a user make a private directory", async () => {
     const attributes = { inherit_acl: false, acl: [allow("ann", "read", "write", "remove", "administer")] };
     await ann.create("map_node", "//tmp/ann", { attributes });
