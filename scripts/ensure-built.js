@@ -28,8 +28,9 @@ function isStale(product, folder, ...others) {
   return [...sources, ...others].some((path) => changedAt(path) > changedAt(product));
 }
 
-if (isStale("dist/.built", "src", "tsconfig.json")) {
+if (isStale("dist/.built", "src", "tsconfig.json", "scripts/bundle-entries.js")) {
   run("node_modules/.bin/tsc");
+  run(process.execPath, "scripts/bundle-entries.js");
   writeFileSync(join(root, "dist/.built"), "");
 }
 if (isStale("dist/kernel.wasm", "wasm")) {

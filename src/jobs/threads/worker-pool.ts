@@ -109,7 +109,7 @@ export class WorkerPool implements Executor {
   }
 
   private startThread(): Thread {
-    const worker = new Worker(new URL("./worker.js", import.meta.url), {
+    const worker = new Worker(new URL("../../bundled/worker.js", import.meta.url), {
       workerData: this.config(),
       // Job pipes are opened by number and closed by their sockets; Node would close those numbers again.
       trackUnmanagedFds: false,

@@ -11,7 +11,8 @@ import type { Reply, Step } from "./child.js";
 import type { DatabaseOptions } from "./database.js";
 import type { Session } from "./session.js";
 
-const CHILD = fileURLToPath(new URL("./child.js", import.meta.url));
+/** The build makes it of child.ts. */
+const CHILD = fileURLToPath(new URL("../../bundled/sql.js", import.meta.url));
 /** Starting one takes as long as a quick query, so one is kept for the next. */
 const IDLE_MS = 10 * 60_000;
 const IDLE_RESIDENT_BYTES_MAX = 256 * MiB;
