@@ -98,13 +98,13 @@ function Relocate({ node: { path, linkTarget }, verb }: { node: CypressNode; ver
   async function run(entered: Entered): Promise<void> {
     const destination = destinationPath(entered.text("destination"));
     if (entered.has("force")) await refuseFullDirectory(destination);
-    const kept = KEPT.filter(({ label }) => entered.has(label)).flatMap(({ options }) => options);
+    const kept = KEPT.flatMap(({ label, options }) => options.map((option) => [option, entered.has(label)]));
     await call(command, {
       source_path: linkTarget === undefined ? path : unfollowed(path),
       destination_path: destination,
       force: entered.has("force"),
       recursive: true,
-      ...Object.fromEntries(kept.map((option) => [option, true])),
+      ...Object.fromEntries(kept),
     });
     navigate(nodeUrl(destination));
   }
