@@ -123,6 +123,8 @@ function addChangingCommands(program: Command): void {
     ]) {
       command.option(`--preserve-${kept}`, `keep the ${kept.replace("-", " ")}`);
     }
+    command.option("--preserve-acl", `keep the node's own ACL${name === "move" ? " (the default)" : ""}`);
+    if (name === "move") command.option("--no-preserve-acl", "take only the rules of the new place");
     command.run(async ({ client, args: [from, to], flags, io, signal }) =>
       io.print(await client[name](from, to, { ...flags, signal })),
     );

@@ -48,6 +48,8 @@ export interface MoveOptions extends ChangeOptions {
   preserveCreationTime?: boolean;
   preserveModificationTime?: boolean;
   preserveOwner?: boolean;
+  /** Keep the node's own `acl`. Unless told, a move does and a copy does not. */
+  preserveAcl?: boolean;
 }
 
 export interface CopyOptions extends MoveOptions {

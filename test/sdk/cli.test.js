@@ -27,6 +27,20 @@ test("Cypress and transactions", async () => {
   expect(output).toBe('<"size"=1u;>{"e"={"a"=2.;};}\nb\né\nfalse\n');
 });
 
+test("a copy keeps its ACL if told, and a move unless told", async () => {
+  const { client } = shared;
+  const acl = [{ action: "allow", subjects: ["users"], permissions: ["read"] }];
+  await client.create("map_node", "//tmp/ruled", { attributes: { acl } });
+  await client.copy("//tmp/ruled", "//tmp/kept", { preserveAcl: true });
+  await printed(`
+    tsaurus move //tmp/kept //tmp/moved
+    tsaurus move //tmp/ruled //tmp/plain --no-preserve-acl`);
+  expect([await client.get("//tmp/moved/@acl"), await client.get("//tmp/plain/@acl")]).toMatchObject([
+    acl,
+    [],
+  ]);
+});
+
 test("tables, files and operations", async () => {
   const output = await printed(`
     printf 'k=b\\nk=a\\nk=b\\n' | tsaurus write-table //tmp/in --format dsv
