@@ -155,6 +155,9 @@ export function get(master: Master, tx: Scope, path: YPath, options: ReadOptions
   return found.kind === "object" ? renderObject(found.value, options) : found.value;
 }
 
+/** `yt list -l` fails without these, so the entries of a virtual map that lack them are listed with the map's. */
+const SHARED_WITH_ENTRIES = ["type", "account", "resource_usage", "modification_time"];
+
 export function list(master: Master, tx: Scope, path: YPath, options: ReadOptions = {}): Yson {
   const { tree } = master;
   const { attributes: filter, maxSize, user = ROOT_USER } = options;
@@ -167,6 +170,7 @@ export function list(master: Master, tx: Scope, path: YPath, options: ReadOption
     return withAttributes(shown, attributes);
   };
   let value: Yson;
+  let shared: ((name: ByteString) => Yson | undefined) | undefined;
   if (found.kind === "node") {
     const { node } = found;
     const type = tree.typeOf(node);
@@ -179,8 +183,14 @@ export function list(master: Master, tx: Scope, path: YPath, options: ReadOption
       });
     }
     value = bare(type.kind === "virtual" ? virtualValue(type, user) : (node.content.value ?? null));
+    if (type.kind === "virtual")
+      shared = (name) =>
+        SHARED_WITH_ENTRIES.includes(name) ? master.attributes.get(tx, node, name, user) : undefined;
   } else value = bare(found.value);
-  if (value instanceof Map) return names([...value], (item) => ownAttributes(item, filter));
+  if (value instanceof Map)
+    return names([...value], (item) =>
+      pick(filter, (name) => (attributesOf(item).has(name) ? attributesOf(item).get(name) : shared?.(name))),
+    );
   const what = found.kind === "node" ? found.node.type : typeOf(value);
   throw failure(`Cannot list ${toText(path.text)}: it is of type ${what}, and only maps have keys`);
 }

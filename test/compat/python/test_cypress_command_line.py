@@ -46,3 +46,11 @@ def test_files_under_a_transaction(yt, client, home):
     assert client.list(home) == []
     yt("commit-tx", tx)
     assert yt("read-file", f"{home}/g") == "киткит"
+
+
+def test_long_listing_of_objects_that_are_not_nodes(yt, client, home):
+    with client.Transaction() as tx:
+        client.lock(home)
+        lines = yt("list", "-l", "//sys/transactions").splitlines()
+        assert [line.split()[0] for line in lines if line.endswith(tx.transaction_id)] == ["transaction"]
+        assert yt("list", "-l", "//sys/locks").split()[0] == "lock"
