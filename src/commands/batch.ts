@@ -54,6 +54,9 @@ export function batchCommand(find: (version: ApiVersion, name: string) => Comman
           const output = onlyWaits(command)
             ? await execute(context, command, request, transfer)
             : executeLight(context, command, request);
+          // Only YSON holds every value. Found in the whole reply, a NaN would hide the results of all parts.
+          if (output !== undefined && transfer.outputFormat.name !== "yson")
+            transfer.outputFormat.encodeValue(output);
           results.push(mapOf({ output }));
         } catch (error) {
           results.push(mapOf({ error: errorToYson(YtError.from(error).toData()) }));
