@@ -112,6 +112,12 @@ export class Locks implements Participant {
 
   /** The lock that a change needs. Outside a transaction there is nothing to hold, and it is only checked. */
   takeImplicit(tx: Scope, node: Guid, request: LockRequest): void {
+    this.refuseRemoved(node);
+    this.takeBelow(tx, node, request);
+  }
+
+  /** As `takeImplicit`, for a node that is new or is under one that the same step locks. */
+  takeBelow(tx: Scope, node: Guid, request: LockRequest): void {
     const conflict = this.snapshotConflict(tx, node, request) ?? this.conflict(tx, node, request);
     if (conflict) throw conflict;
     if (tx && !this.isCovered(tx, node, request)) this.add(tx, node, request, "acquired", true);
@@ -119,6 +125,7 @@ export class Locks implements Participant {
 
   /** The `lock` command. */
   take(tx: Transaction, node: Guid, request: LockRequest, waitable = false): Lock {
+    if (request.mode !== "snapshot") this.refuseRemoved(node);
     const barred = this.snapshotConflict(tx, node, request);
     if (barred) throw barred;
     const conflict = this.conflict(tx, node, request);
@@ -196,6 +203,18 @@ export class Locks implements Participant {
     };
     this.records.set(id, lock);
     return lock;
+  }
+
+  /** A snapshot keeps a removed node for reading; a change to it would be acknowledged and then lost. */
+  private refuseRemoved(id: Guid): void {
+    const { nodes } = this.versions;
+    let top = nodes.get(id);
+    while (top?.attached && top.parent) top = nodes.get(top.parent);
+    // A node that a transaction has made is not attached either, but that transaction holds its lock.
+    if (top && (top.attached || this.writers.of(top.id).size > 0)) return;
+    throw new YtError(Code.ResolveError, `Node #${id} has been removed, and can only be read`, {
+      path: `#${id}`,
+    });
   }
 
   private held(tx: Guid, node: Guid, request: LockRequest): Lock | undefined {

@@ -200,7 +200,7 @@ export class Tree {
   }
 
   private lockSubtree(tx: Scope, root: Node): void {
-    for (const node of this.subtree(tx, root)) this.locks.takeImplicit(tx, node.id, EXCLUSIVE);
+    for (const node of this.subtree(tx, root)) this.locks.takeBelow(tx, node.id, EXCLUSIVE);
   }
 
   /** Any change to a list moves its items, so it is locked whole. */
@@ -248,7 +248,7 @@ export class Tree {
     }
     const placement = { id, parent, key, attached: false };
     this.store(kind === "list" ? { ...fresh, content: emptyContent } : fresh, placement);
-    this.locks.takeImplicit(tx, id, EXCLUSIVE);
+    this.locks.takeBelow(tx, id, EXCLUSIVE);
     return placement;
   }
 

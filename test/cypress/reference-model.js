@@ -81,6 +81,18 @@ export class Model {
       .map(() => 402);
   }
 
+  isCommitted(id, top = ROOT) {
+    return id === top || this.nodes[top].children.some(([, child]) => this.isCommitted(id, child));
+  }
+
+  /** The snapshot of a directory may lead to a node that is neither committed nor made by an open transaction. */
+  obstacles(tx, id, request) {
+    const isAlive =
+      this.isCommitted(id) ||
+      this.locks.some((lock) => lock.id === id && lock.mode === "exclusive" && !lock.pending);
+    return [...this.conflicts(tx, id, request), ...(isAlive || request.mode === "snapshot" ? [] : [500])];
+  }
+
   /** An implicit lock adds nothing to an equal or an exclusive one of the same transaction. */
   holdImplicit(tx, id, request) {
     const own = this.locks.filter((lock) => lock.tx === tx && lock.id === id && !lock.pending);
@@ -89,9 +101,9 @@ export class Model {
     }
   }
 
-  /** Each step is { id, lock, apply? }. All happen, or none. */
+  /** Each step is { id, lock, apply?, isNew? }. All happen, or none. */
   change(tx, steps) {
-    const codes = steps.flatMap(({ id, lock }) => this.conflicts(tx, id, lock));
+    const codes = steps.flatMap(({ id, lock, isNew }) => (isNew ? [] : this.obstacles(tx, id, lock)));
     if (codes.length > 0) throw new Refusal(codes);
     for (const { id, lock, apply } of steps) {
       this.holdImplicit(tx, id, lock);
@@ -122,11 +134,11 @@ export class Model {
     const isList = parent.type === "list_node";
     const apply = (node) => node.children.splice(isList ? position : 0, 0, [isList ? "" : position, ids[0]]);
     const lock = isList ? EXCLUSIVE : { mode: "shared", child: position };
-    return [{ id: parent.id, lock, apply }, ...ids.map((id) => ({ id, lock: EXCLUSIVE }))];
+    return [{ id: parent.id, lock, apply }, ...ids.map((id) => ({ id, lock: EXCLUSIVE, isNew: true }))];
   }
 
   lock(tx, id, request, waitable) {
-    const codes = this.conflicts(tx, id, request);
+    const codes = this.obstacles(tx, id, request);
     if (codes.length > 0 && !(waitable && codes.every((code) => code === 402))) throw new Refusal(codes);
     if (request.mode === "snapshot") tx.snapshots.set(id, this.view(tx, id));
     this.locks.push({ ...request, tx, id, implicit: false, pending: codes.length > 0 });

@@ -113,3 +113,42 @@ test("a hash goes on, and //sys comes back, after a crash", async () => {
   );
   expect(await server.api.get("//sys/locks/@type")).toBe("lock_map");
 });
+
+test("a removed node that a snapshot keeps can be read by its id, and not changed", async () => {
+  const { api } = server;
+  await api.writeFile("//tmp/gone/file", "old");
+  const [top, file] = [`#${await api.get("//tmp/gone/@id")}`, `#${await api.get("//tmp/gone/file/@id")}`];
+  const [reader, writer] = [await api.begin(), await api.begin()];
+  await reader.call("lock", { path: top, mode: "snapshot" });
+  await api.remove("//tmp/gone", { recursive: true });
+  const changes = [
+    () => api.set(`${top}/@colour`, "white"),
+    () => api.set(`${top}/child`, 1),
+    () => api.remove(`${top}/file`),
+    () => api.raw("write_file", { path: file }, "new"),
+    () => reader.set(`${file}/@colour`, "white"),
+    () => writer.call("lock", { path: file, mode: "exclusive" }),
+  ];
+  for (const change of changes) expect((await failureOf(change())).message).toContain("has been removed");
+  await writer.call("lock", { path: file, mode: "snapshot" });
+  expect([await read(file), await reader.list(top)]).toEqual(["old", ["file"]]);
+  // One that is not committed yet is outside the tree too.
+  await writer.set(`#${await writer.create("map_node", "//tmp/fresh")}/child`, 1);
+  await Promise.all([reader.abort(), writer.commit()]);
+  expect(await api.get("//tmp/fresh")).toEqual({ child: 1 });
+});
+
+test("a value that JSON cannot hold fails only its part of a batch", async () => {
+  const { api } = server;
+  await api.raw("set", { path: "//tmp/nan", input_format: "yson" }, "%nan");
+  const requests = [
+    { command: "set", parameters: { path: "//tmp/beside" }, input: 1 },
+    { command: "get", parameters: { path: "//tmp/nan" } },
+    { command: "get", parameters: { path: "//tmp/beside" } },
+  ];
+  expect((await api.call("execute_batch", { requests })).results).toMatchObject([
+    { output: {} },
+    { error: { code: 315, message: expect.stringContaining("JSON has no nan") } },
+    { output: { value: 1 } },
+  ]);
+});
