@@ -1,6 +1,7 @@
 import { join } from "node:path";
 import { setImmediate } from "node:timers/promises";
 import { assert, failure, systemCode, YtError } from "../base/errors.js";
+import { MiB } from "../base/limits.js";
 import type { ByteReader, ByteWriter } from "./chunk-store.js";
 import { type Disk, reservedBytes } from "./disk.js";
 import type { Location } from "./location.js";
@@ -9,6 +10,8 @@ import type { Location } from "./location.js";
 // cache, and handing each to another thread costs more than the copy. Each then lets other tasks run.
 
 const UNFINISHED_SUFFIX = ".unfinished";
+/** The disk starts on a large file while the rest is being made, which leaves little for the commit to wait for. */
+const EARLY_SYNC_BYTES = 32 * MiB;
 
 function noSpace(folder: string): YtError {
   return failure(`No space left on the disk of ${folder}; remove data or free space, and write again`, {
@@ -47,6 +50,10 @@ class OpenFile {
 }
 
 class FileWriter extends OpenFile implements ByteWriter {
+  private unsyncedBytes = 0;
+  /** Stays if it fails, because the system reports a lost write only once. */
+  private earlySync: Promise<void> | undefined;
+
   constructor(
     disk: Disk,
     private readonly folder: string,
@@ -64,13 +71,24 @@ class FileWriter extends OpenFile implements ByteWriter {
     } catch (error) {
       throw writeError(error, folder);
     }
+    this.unsyncedBytes += bytes.length;
+    if (this.ending.durable && this.unsyncedBytes >= EARLY_SYNC_BYTES && !this.earlySync) this.syncEarly();
     await setImmediate();
+  }
+
+  private syncEarly(): void {
+    this.unsyncedBytes = 0;
+    this.earlySync = this.disk.sync(this.descriptor).then(() => {
+      this.earlySync = undefined;
+    });
+    this.earlySync.catch(() => {});
   }
 
   async commit(): Promise<void> {
     const { disk, folder } = this;
     const { durable, finalName } = this.ending;
     try {
+      await this.earlySync;
       if (durable) await disk.sync(this.descriptor);
       if (finalName) disk.rename(join(folder, this.name), join(folder, finalName));
       if (durable) await disk.syncFolder(folder);
@@ -81,6 +99,7 @@ class FileWriter extends OpenFile implements ByteWriter {
   }
 
   async abort(): Promise<void> {
+    await this.earlySync?.catch(() => {});
     await this.close();
     await this.disk.remove(join(this.folder, this.name));
   }
