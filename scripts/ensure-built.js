@@ -33,9 +33,9 @@ if (isStale("dist/.built", "src", "tsconfig.json", "scripts/bundle-entries.js"))
   run(process.execPath, "scripts/bundle-entries.js");
   writeFileSync(join(root, "dist/.built"), "");
 }
-if (isStale("dist/kernel.wasm", "wasm")) {
+for (const name of ["kernel", "flat-rows"].filter((each) => isStale(`dist/${each}.wasm`, "wasm"))) {
   const options = ["-O3", "--enable", "simd", "--runtime", "stub", "--noAssert", "--use", "abort="];
-  run("node_modules/.bin/asc", "wasm/kernel.ts", "--outFile", "dist/kernel.wasm", ...options);
+  run("node_modules/.bin/asc", `wasm/${name}.ts`, "--outFile", `dist/${name}.wasm`, ...options);
 }
 // The interface shares the server's YSON code.
 const interfaceFolders = ["ui", "src/base", "src/yson", "src/schema"];

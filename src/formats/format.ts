@@ -6,6 +6,7 @@ import type { RowBuilder } from "../rows/row-builder.js";
 import type { TableSchema } from "../schema/table-schema.js";
 import type { Yson } from "../yson/node.js";
 import { type Fields, flag, type Shape, section, type ValuesOf } from "../yson/shape.js";
+import type { FlatRows } from "./flat-rows.js";
 import type { RowDecoder } from "./row-decoder.js";
 import type { RowEncoder } from "./row-encoder.js";
 import type { Conversions } from "./values/conversions.js";
@@ -37,6 +38,7 @@ export interface DecodeContext {
   tableIndex: number;
   /** `Format` fills this in from its options. */
   conversions?: Conversions;
+  flatRows?: FlatRows;
 }
 
 export interface ControlAttributes {
@@ -64,6 +66,7 @@ export interface EncodeContext {
   names: NameTable;
   control: ControlAttributes;
   out: ByteSink;
+  flatRows?: FlatRows;
 }
 
 /** What a format can do; it leaves out what it cannot. */

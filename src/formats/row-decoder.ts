@@ -7,6 +7,7 @@ import { ROW_HEADER_BYTES, TYPE_OFFSET, ValueType, valueEnd } from "../rows/layo
 import type { RowBuilder } from "../rows/row-builder.js";
 import { rowError } from "../rows/row-error.js";
 import { ByColumn } from "./columns.js";
+import type { FlatDialect, FlatTranscoder } from "./flat-rows.js";
 import type { DecodeContext } from "./format.js";
 import { RowAssembler } from "./row-assembler.js";
 import { conversionOf } from "./values/conversions.js";
@@ -35,12 +36,15 @@ export abstract class RowDecoder<S extends Scanner = Scanner> {
   /** Waiting for twice the bytes before the next try keeps a long row from costing quadratic time. */
   private retryAtBytes = 0;
   private readonly recordBytesMax: number;
+  private readonly flat: FlatTranscoder | undefined;
 
   constructor(
     protected readonly context: DecodeContext,
     protected readonly scanner: S,
     private readonly modes = STORED_MODES,
+    dialect?: FlatDialect,
   ) {
+    this.flat = dialect && context.flatRows?.("decode", dialect);
     this.tableIndex = context.tableIndex;
     this.builder = context.tables[context.tableIndex]?.builder;
     const rowWeightMax = Math.max(0, ...context.tables.map((table) => table.rowWeightMax));
@@ -55,6 +59,15 @@ export abstract class RowDecoder<S extends Scanner = Scanner> {
 
   /** Parses one row, control record or separator at the scanner, which is not at its end. */
   protected abstract decodeRecord(): void;
+
+  /** Moves the scanner, which is between records, past any flat rows. Returns whether there were some. */
+  protected decodeFlatRows(): boolean {
+    const { flat, builder, scanner } = this;
+    if (!flat || this.converters[this.tableIndex] !== null) return false;
+    scanner.position = flat.take(scanner.position, builder.names, builder.sink);
+    builder.addRows(flat.rowCount);
+    return flat.rowCount > 0;
+  }
 
   push(piece: Uint8Array): void {
     const { unfinished } = this;
@@ -147,6 +160,7 @@ export abstract class RowDecoder<S extends Scanner = Scanner> {
   /** Returns how many bytes were whole records. */
   private decode(input: Bytes, end: number, final: boolean): number {
     const scanner = this.scanner.reset(input, 0, end, final, this.unfinishedOffset);
+    this.flat?.open(input, end);
     let decoded = 0;
     try {
       for (; decoded < end; decoded = scanner.position) this.decodeRecord();

@@ -3,6 +3,7 @@ import type { ByteString, Bytes } from "../base/bytes.js";
 import { Code, YtError } from "../base/errors.js";
 import { rowEnd, type SourcedRun } from "../rows/layout.js";
 import { rowError } from "../rows/row-error.js";
+import type { FlatTranscoder } from "./flat-rows.js";
 import type { EncodeContext } from "./format.js";
 
 export type ControlName = "table_index" | "range_index" | "row_index";
@@ -35,14 +36,26 @@ export abstract class RowEncoder {
   /** Called between the groups of a reduce. */
   abstract writeKeySwitch(): void;
 
+  /** The quicker way for flat rows of the current table, if the format has one. */
+  protected flatTranscoder(): FlatTranscoder | undefined {
+    return undefined;
+  }
+
   /** Called after the last row. */
   finish(): void {}
 
   write(run: SourcedRun): void {
     if (run.start === run.end) return;
     this.moveTo(run);
+    const flat = this.flatTranscoder();
+    flat?.open(run, run.end);
     try {
       for (let row = run.start; row < run.end; row = rowEnd(run.view, row), this.rowIndex++) {
+        if (flat) {
+          row = flat.take(row, this.context.names, this.out);
+          this.rowIndex += flat.rowCount;
+          if (row === run.end) break;
+        }
         this.columnId = -1;
         this.writeRow(run, row);
       }

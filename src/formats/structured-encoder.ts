@@ -3,6 +3,7 @@ import { ROW_HEADER_BYTES, rowEnd, TYPE_OFFSET, ValueType, valueEnd } from "../r
 import type { YsonConsumer } from "../yson/consumer.js";
 import { mapOf, withAttributes, type Yson } from "../yson/node.js";
 import { emitTree } from "../yson/tree.js";
+import type { FlatDialect, FlatTranscoder } from "./flat-rows.js";
 import type { EncodeContext } from "./format.js";
 import { type ControlName, RowEncoder } from "./row-encoder.js";
 import type { Modes } from "./values/modes.js";
@@ -12,16 +13,23 @@ import { ValueEmitter } from "./values/value-emitter.js";
 export class StructuredEncoder extends RowEncoder {
   private readonly emitters: ValueEmitter[];
   private readonly skipNulls: boolean;
+  private readonly flat: FlatTranscoder | undefined;
 
   constructor(
     context: EncodeContext,
     private readonly writer: YsonConsumer,
     private readonly terminator: string,
     modes: Modes,
+    dialect?: FlatDialect,
   ) {
     super(context);
     this.emitters = context.tables.map(({ schema }) => new ValueEmitter(context.names, schema, modes));
     this.skipNulls = modes.skip_null_values === true;
+    this.flat = dialect && context.flatRows?.("encode", dialect);
+  }
+
+  protected override flatTranscoder(): FlatTranscoder | undefined {
+    return this.emitters[this.tableIndex].convertsValues ? undefined : this.flat;
   }
 
   protected writeRow(rows: Bytes, row: number): void {

@@ -1,6 +1,5 @@
 // The sort's inner loops are WebAssembly, from wasm/. In JavaScript a short copy or a key costs three
 // times as much. The module has no allocator: its users lay out its memory with `allocate`.
-import { readFileSync } from "node:fs";
 import { type ByteString, type Bytes, bytesOf } from "../base/bytes.js";
 import { assert, YtError } from "../base/errors.js";
 import { MiB } from "../base/limits.js";
@@ -10,15 +9,11 @@ import type { NameTable } from "../rows/name-table.js";
 import { checkKeyWeight } from "../rows/order-checker.js";
 import type { SortColumn } from "../schema/table-schema.js";
 import { keyError } from "./key-error.js";
-
-interface Memory {
-  buffer: ArrayBuffer;
-  grow(pages: number): void;
-}
+import { instantiate, type WasmMemory } from "./wasm-module.js";
 
 /** Numbers are addresses and counts; the sources in wasm/ say which. */
 interface Exports {
-  memory: Memory;
+  memory: WasmMemory;
   heapBase(): number;
   setKey(columns: number, count: number, keyWeightMax: number): void;
   indexRows(row: number, end: number, entry: number, keys: number): number;
@@ -31,12 +26,6 @@ interface Exports {
   stoppedPartition(): number;
 }
 
-// Node's type declarations leave WebAssembly to the DOM's.
-declare const WebAssembly: {
-  Module: new (bytes: Uint8Array) => object;
-  Instance: new (module: object, imports: object) => { exports: Exports };
-};
-
 const PAGE_BYTES = 65_536;
 /** The loops read and write whole vectors, and look ahead of a row to warm the cache. */
 export const SLACK_BYTES = 128;
@@ -45,7 +34,6 @@ const GROWTH_BYTES_MIN = 16 * MiB;
 const MEMORY_BYTES_MAX = 2 ** 31 - PAGE_BYTES;
 const IDLE_RELEASE_MS = 2000;
 
-let compiled: object | undefined;
 /** The next job takes over the memory of the last, because fresh pages cost as much as sorting them. */
 const idle: Kernel[] = [];
 const releaseTimer = setTimeout(() => idle.splice(0), IDLE_RELEASE_MS).unref();
@@ -65,9 +53,8 @@ export class Kernel {
   private keyWeightMax = 0;
 
   private constructor() {
-    compiled ??= new WebAssembly.Module(readFileSync(new URL("../../dist/kernel.wasm", import.meta.url)));
     const keys = { encodeNested: (value: number, out: number): number => this.encodeNested(value, out) };
-    this.call = new WebAssembly.Instance(compiled, { keys }).exports;
+    this.call = instantiate("kernel", { keys });
     this.memory = bytesOf(new Uint8Array(this.call.memory.buffer));
   }
 

@@ -10,6 +10,7 @@ import { type RowConsumer, rowEnd, type SourcedRun } from "../rows/layout.js";
 import { NameTable } from "../rows/name-table.js";
 import { RowBuilder } from "../rows/row-builder.js";
 import { EMPTY_SCHEMA, type SortColumn } from "../schema/table-schema.js";
+import { flatRows } from "./flat-rows.js";
 import type { JobOutput } from "./job.js";
 import type { OutputWriter } from "./outputs.js";
 
@@ -33,7 +34,7 @@ export class EncodedRows implements RowConsumer<SourcedRun> {
   ) {
     const { tables, control, groupBy } = context;
     this.groups = groupBy && control.enable_key_switch ? new KeyTracker(groupBy, this.names) : undefined;
-    this.encoder = format.createEncoder({ tables, control, names: this.names, out: this.out });
+    this.encoder = format.createEncoder({ tables, control, names: this.names, out: this.out, flatRows });
   }
 
   accept(run: SourcedRun): void {
@@ -87,7 +88,7 @@ export class DecodedRows {
   }
 
   async consume(stream: AsyncIterable<Uint8Array>, tableIndex: number): Promise<void> {
-    const decoder = this.format.createDecoder({ tables: this.tables, tableIndex });
+    const decoder = this.format.createDecoder({ tables: this.tables, tableIndex, flatRows });
     const width = Math.max(...this.tables.map(({ builder }) => builder.names.names.length), 1);
     const stepBytes = clamp(Math.floor(DECODED_BYTES_MAX / (width * NULL_BYTES)), 1, MiB);
     for await (const piece of stream) {

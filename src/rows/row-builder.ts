@@ -39,6 +39,12 @@ export class RowBuilder {
     this.totalRows++;
   }
 
+  /** Counts in whole rows that the caller has appended to `sink`, between rows. */
+  addRows(count: number): void {
+    this.rowStart = this.sink.length;
+    this.totalRows += count;
+  }
+
   /** Counts rows from 0 again. Call it after `take`. */
   restart(): void {
     this.totalRows = this.takenRows = 0;

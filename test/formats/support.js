@@ -31,14 +31,14 @@ export const sized = (content) => bytes(littleEndian(content.length, 4), content
 
 /** For each table its rows and their names. `cuts` are the sizes of the pieces, repeated. */
 export function decode(format, input, { schema = EMPTY_SCHEMA, schemas = [schema], cuts, ...options } = {}) {
-  const { tableIndex = 0, rowWeightMax = 1 << 20, names = new NameTable() } = options;
+  const { tableIndex = 0, rowWeightMax = 1 << 20, names = new NameTable(), flatRows } = options;
   const tables = schemas.map((each, i) => ({
     path: `//t${i}`,
     schema: schemaOf(each),
     rowWeightMax,
     builder: new RowBuilder(names),
   }));
-  const decoder = formatOf(format).createDecoder({ tables, tableIndex });
+  const decoder = formatOf(format).createDecoder({ tables, tableIndex, flatRows });
   const whole = bytes(input);
   for (let at = 0, i = 0; at < whole.length; i++) {
     const size = cuts ? cuts[i % cuts.length] : whole.length;

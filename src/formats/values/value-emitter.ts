@@ -20,6 +20,10 @@ export class ValueEmitter {
     this.converters = ByColumn.of(names, schema, ({ type }) => converterOf(type, modes, "to_client"));
   }
 
+  get convertsValues(): boolean {
+    return this.converters !== undefined;
+  }
+
   emit(rows: Bytes, value: number, out: YsonConsumer): void {
     const convert = this.converters?.get(rows.view.getUint16(value, true));
     if (convert === undefined || rows.bytes[value + TYPE_OFFSET] === ValueType.Null)
