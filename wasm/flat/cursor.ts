@@ -9,14 +9,14 @@ export const STRING: u8 = 7;
 
 /** A function that returns false has left these anywhere; its caller goes back to the start of the row. */
 export namespace cursor {
-  export const at: usize = 0;
+  export let at: usize = 0;
   /** Zeros follow it, on which every parser stops. */
-  export const end: usize = 0;
-  export const out: usize = 0;
-  export const outEnd: usize = 0;
+  export let end: usize = 0;
+  export let out: usize = 0;
+  export let outEnd: usize = 0;
   /** In JSON, each code point below 256 stands for one byte. */
-  export const bytePerPoint: bool = true;
-  export const skipsNulls: bool = false;
+  export let bytePerPoint: bool = true;
+  export let skipsNulls: bool = false;
 }
 
 /** Skips white space, and returns the next byte without taking it. */
