@@ -97,8 +97,6 @@ export const SETTINGS = {
   ...TABLET_SETTINGS,
 };
 
-export { parseSize };
-
 export type SettingName = keyof typeof SETTINGS;
 export type Config = { [K in SettingName]: ReturnType<(typeof SETTINGS)[K]["fallback"]> } & {
   /** The configuration file, which jobs must not see. */

@@ -4,7 +4,7 @@ import fc from "fast-check";
 import { expect, test } from "vitest";
 import { decodePlain, encodePlain } from "../../dist/base/plain-data.js";
 import { LmdbStore } from "../../dist/metastore/lmdb-store.js";
-import { parseSize } from "../../dist/server/config.js";
+import { parseSize } from "../../dist/server/settings/setting.js";
 import { failureOf, ownServer } from "../support/fixture.js";
 
 async function refusal(options) {

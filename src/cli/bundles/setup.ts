@@ -1,4 +1,5 @@
 // The `bundle` commands. All that they do, plain Cypress commands can do too.
+
 import { fromText } from "../../base/bytes.js";
 import { sum } from "../../base/collections.js";
 import { failure } from "../../base/errors.js";
@@ -14,7 +15,7 @@ import {
   zoneTagOf,
 } from "../../bundles/model.js";
 import { attributesOf, withoutAttributes } from "../../client/values/value.js";
-import { parseSize } from "../../server/config.js";
+import { parseSize } from "../../server/settings/setting.js";
 import { defaultLimits, type NodeLimits } from "../../tablets/node/limits.js";
 import { childPath } from "../../ypath/path.js";
 import { mapFlag } from "../values.js";

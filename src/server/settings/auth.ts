@@ -1,8 +1,8 @@
 import { isIP } from "node:net";
 import { resolve } from "node:path";
 import { failure } from "../../base/errors.js";
-import { period, setting, text, UNIT_MS } from "./setting.js";
-import { oauthService, signInFlow, switchedOn, webAddress } from "./sso.js";
+import { period, setting, switchedOn, text, UNIT_MS, webAddress } from "./setting.js";
+import { oauthService, signInFlow } from "./sso.js";
 
 const toggle = (help: string) => setting({ help, parse: switchedOn, fallback: () => false });
 

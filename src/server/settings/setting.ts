@@ -1,4 +1,4 @@
-import { failure } from "../../base/errors.js";
+import { failure, YtError } from "../../base/errors.js";
 
 /** One setting: a flag of `serve`, and a key of its configuration file. */
 export interface Setting<T> {
@@ -43,6 +43,40 @@ export function period(value: unknown): number {
   const ms = match ? Number(match[1]) * UNIT_MS[match[2] as keyof typeof UNIT_MS] : 0;
   if (ms > 0 && ms <= PERIOD_MS_MAX) return ms;
   throw failure(`expected a time such as 30s, 12h or 7d, at most 24d, got ${JSON.stringify(value)}`);
+}
+
+export function switchedOn(value: unknown): boolean {
+  if (typeof value === "boolean") return value;
+  throw failure(`expected true or false, got ${JSON.stringify(value)}`);
+}
+
+export function webAddress(value: unknown): URL {
+  const url = URL.canParse(text(value)) ? new URL(text(value)) : undefined;
+  if (url && /^https?:$/.test(url.protocol) && !url.username && !url.password) return url;
+  throw failure("expected an http:// or https:// address without a user or a password");
+}
+
+export function entriesOf(value: unknown): [string, unknown][] {
+  if (typeof value !== "object" || value === null || Array.isArray(value))
+    throw failure("expected an object");
+  return Object.entries(value);
+}
+
+type Parsers = Record<string, (value: unknown) => unknown>;
+type Parsed<P extends Parsers> = { [K in keyof P]?: ReturnType<P[K]> };
+
+/** An object with no keys but those of `parsers`. */
+export function fieldsOf<P extends Parsers>(value: unknown, parsers: P): Parsed<P> {
+  const fields = entriesOf(value).map(([key, each]) => {
+    if (!Object.hasOwn(parsers, key))
+      throw failure(`unknown key ${JSON.stringify(key)}; the keys are ${Object.keys(parsers).join(", ")}`);
+    try {
+      return [key, parsers[key](each)];
+    } catch (error) {
+      throw YtError.from(error).at(`"${key}"`);
+    }
+  });
+  return Object.fromEntries(fields);
 }
 
 export function setting<T>(definition: Setting<T>): Setting<T> {

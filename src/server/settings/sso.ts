@@ -1,44 +1,20 @@
 // The names are those of YTsaurus's operator and Helm chart.
 import { isIPv6 } from "node:net";
 import type { SignInFlow, UserInfoService } from "../../auth/sso/settings.js";
-import { failure, YtError } from "../../base/errors.js";
-import { period, text, UNIT_MS, wholeNumber } from "./setting.js";
+import { failure } from "../../base/errors.js";
+import {
+  entriesOf,
+  fieldsOf,
+  period,
+  switchedOn,
+  text,
+  UNIT_MS,
+  webAddress,
+  wholeNumber,
+} from "./setting.js";
 
 /** The protocol's own, which `authParams` must not replace. */
 const RESERVED_PARAMETERS = /^(response_(type|mode)|client_id|redirect_uri|scope|state|code_challenge.*)$/;
-
-export function switchedOn(value: unknown): boolean {
-  if (typeof value === "boolean") return value;
-  throw failure(`expected true or false, got ${JSON.stringify(value)}`);
-}
-
-export function webAddress(value: unknown): URL {
-  const url = URL.canParse(text(value)) ? new URL(text(value)) : undefined;
-  if (url && /^https?:$/.test(url.protocol) && !url.username && !url.password) return url;
-  throw failure("expected an http:// or https:// address without a user or a password");
-}
-
-function entriesOf(value: unknown): [string, unknown][] {
-  if (typeof value !== "object" || value === null || Array.isArray(value))
-    throw failure("expected an object");
-  return Object.entries(value);
-}
-
-type Parsers = Record<string, (value: unknown) => unknown>;
-type Parsed<P extends Parsers> = { [K in keyof P]?: ReturnType<P[K]> };
-
-function fieldsOf<P extends Parsers>(value: unknown, parsers: P): Parsed<P> {
-  const fields = entriesOf(value).map(([key, each]) => {
-    if (!Object.hasOwn(parsers, key))
-      throw failure(`unknown key ${JSON.stringify(key)}; the keys are ${Object.keys(parsers).join(", ")}`);
-    try {
-      return [key, parsers[key](each)];
-    } catch (error) {
-      throw YtError.from(error).at(`"${key}"`);
-    }
-  });
-  return Object.fromEntries(fields);
-}
 
 function missing(key: string): never {
   throw failure(`"${key}" is missing`);

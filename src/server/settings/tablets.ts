@@ -1,24 +1,13 @@
-import { failure, YtError } from "../../base/errors.js";
+import { failure } from "../../base/errors.js";
 import { QUOTA_DEFAULTS, type QuotaSettings } from "../../bundles/model.js";
-import { period, setting, UNIT_MS, wholeNumber } from "./setting.js";
+import { fieldsOf, period, setting, UNIT_MS, wholeNumber } from "./setting.js";
 
 const NODE_TIMEOUT_MS_MIN = 100;
 
 function quotaSettings(value: unknown): QuotaSettings {
-  if (typeof value !== "object" || value === null || Array.isArray(value))
-    throw failure("expected an object");
-  const given = Object.entries(value).map(([key, each]) => {
-    if (!Object.hasOwn(QUOTA_DEFAULTS, key))
-      throw failure(
-        `unknown key ${JSON.stringify(key)}; the keys are ${Object.keys(QUOTA_DEFAULTS).join(", ")}`,
-      );
-    try {
-      return [key, wholeNumber(0, Number.MAX_SAFE_INTEGER)(each)];
-    } catch (error) {
-      throw YtError.from(error).at(key);
-    }
-  });
-  return { ...QUOTA_DEFAULTS, ...Object.fromEntries(given) };
+  const amount = wholeNumber(0, Number.MAX_SAFE_INTEGER);
+  const parsers = Object.fromEntries(Object.keys(QUOTA_DEFAULTS).map((key) => [key, amount]));
+  return { ...QUOTA_DEFAULTS, ...fieldsOf(value, parsers) };
 }
 
 export const TABLET_SETTINGS = {
