@@ -1,26 +1,21 @@
 import { createHash, type Hash } from "node:crypto";
 import { toText } from "../base/bytes.js";
-import { Code, failure, hasCode } from "../base/errors.js";
+import { failure } from "../base/errors.js";
 import type { Guid } from "../base/guid.js";
 import type { ChunkRef } from "../chunks/chunk-ref.js";
-import { copy } from "../cypress/copying.js";
 import { EXCLUSIVE } from "../cypress/locks.js";
 import type { Node } from "../cypress/node.js";
-import { resolveNode, resolveTyped } from "../cypress/resolve.js";
+import { resolveTyped } from "../cypress/resolve.js";
 import { storageOf, storageOverrides, storagePathAttributes } from "../cypress/storage-attributes.js";
 import { dataOf, md5Of, revisionOf } from "../cypress/system-attributes.js";
 import { setAttribute } from "../cypress/writing.js";
-import { childPath, parsePath, type YPath } from "../ypath/path.js";
+import type { YPath } from "../ypath/path.js";
 import { rangeAttributes, rangesOf } from "../ypath/ranges.js";
-import { pathWith, ypath } from "../ypath/rich-path.js";
+import { pathWith } from "../ypath/rich-path.js";
 import { mapOf, uint64 } from "../yson/node.js";
-import { flag, hint, integer, optional, refused, shape, string, withDefault } from "../yson/shape.js";
+import { flag, hint, integer, optional, refused, string, withDefault } from "../yson/shape.js";
 import { type Context, defineCommand } from "./command.js";
 import { upload } from "./upload.js";
-
-const md5 = shape("32 hexadecimal digits", (node) =>
-  typeof node === "string" && /^[\da-f]{32}$/i.test(node) ? node.toLowerCase() : undefined,
-);
 
 async function* hashing(input: AsyncIterable<Uint8Array>, hash: Hash): AsyncGenerator<Uint8Array> {
   for await (const piece of input) {
@@ -53,10 +48,6 @@ function resumeHash({ master }: Context, file: Node, path: YPath): { hash: Hash;
   return kept
     ? { hash: kept.copy(), unhashed: [] }
     : { hash: createHash("md5"), unhashed: master.chunkLists.chunks(lists) };
-}
-
-function pathInCache(cache: YPath, hash: string): YPath {
-  return parsePath(childPath(childPath(cache.text, hash.slice(-2)), hash));
 }
 
 export const fileCommands = [
@@ -149,45 +140,6 @@ export const fileCommands = [
         await workers.call("readFile", { path: rich.path.text, chunks, start, end }, streams);
       });
       return undefined;
-    },
-  }),
-
-  defineCommand({
-    name: "get_file_from_cache",
-    permission: ["read"],
-    kind: "read",
-    params: { md5, cache_path: ypath },
-    run({ md5: hash, cache_path }, { master, tx, user }) {
-      const path = pathInCache(cache_path, hash);
-      try {
-        const node = resolveNode(master, tx, path);
-        master.access.require({ tx, user }, "read", node);
-        return node.type === "file" && md5Of(node) === hash ? path.text : "";
-      } catch (error) {
-        if (hasCode(error, Code.ResolveError)) return "";
-        throw error;
-      }
-    },
-  }),
-
-  defineCommand({
-    name: "put_file_to_cache",
-    permission: ["read", "write"],
-    kind: "mutation",
-    params: { path: ypath, md5, cache_path: ypath, preserve_expiration_timeout: flag },
-    run({ path, md5: hash, cache_path, preserve_expiration_timeout }, context) {
-      const { master, tx } = context;
-      const file = resolveTyped(master, tx, path, "file");
-      master.access.require(context, "read", file);
-      const actual = md5Of(file);
-      if (actual !== hash) {
-        const found = actual ? `has MD5 ${actual}` : 'was written without "compute_md5"';
-        throw failure(`Cannot cache ${toText(path.text)} under MD5 ${hash}: it ${found}`);
-      }
-      const cached = pathInCache(cache_path, hash);
-      const preserve = preserve_expiration_timeout ? (["expiration_timeout"] as const) : [];
-      copy(master, context, path, cached, { recursive: true, force: true, preserve });
-      return cached.text;
     },
   }),
 ];

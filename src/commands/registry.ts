@@ -10,7 +10,9 @@ import { credentialCommands } from "./credentials.js";
 import { cypressCommands } from "./cypress.js";
 import { dynamicTableCommands } from "./dynamic-tables.js";
 import { exchangeCommands } from "./exchange.js";
+import { fileCacheCommands } from "./file-cache.js";
 import { fileCommands } from "./files.js";
+import { lockCommands } from "./locks.js";
 import { operationCommands } from "./operations.js";
 import { queryCommands } from "./queries.js";
 import { selectCommands } from "./select.js";
@@ -20,8 +22,10 @@ import { transactionCommands } from "./transactions.js";
 export const COMMANDS: readonly Command[] = [
   ...cypressCommands,
   ...transactionCommands,
+  ...lockCommands,
   ...tableCommands,
   ...fileCommands,
+  ...fileCacheCommands,
   ...operationCommands,
   ...clusterCommands,
   ...accessCommands,

@@ -2,24 +2,10 @@ import { failure } from "../base/errors.js";
 import { NULL_GUID } from "../base/guid.js";
 import { isTabletTransaction } from "../bundles/tables/transactions.js";
 import { calendarInstant } from "../cypress/expiration.js";
-import { resolveNode } from "../cypress/resolve.js";
-import { revisionOf } from "../cypress/system-attributes.js";
 import { checkTransactionAttribute } from "../cypress/transaction-objects.js";
 import { TRANSACTION_TIMEOUT_DEFAULT_MS, TRANSACTION_TIMEOUT_MAX_MS } from "../cypress/transactions.js";
-import { ypath } from "../ypath/rich-path.js";
 import { mapOf, uint64, type Yson } from "../yson/node.js";
-import {
-  duration,
-  flag,
-  guid,
-  hint,
-  map,
-  oneOf,
-  optional,
-  refused,
-  string,
-  withDefault,
-} from "../yson/shape.js";
+import { duration, flag, guid, hint, map, oneOf, optional, refused, withDefault } from "../yson/shape.js";
 import { defineCommand } from "./command.js";
 
 /** A timestamp as YTsaurus makes them: seconds in the high bits, a counter in the low 30. */
@@ -113,52 +99,6 @@ export const transactionCommands = [
         return void dynamicTables.transactions.abort(user, transaction_id);
       if (master.transactions.records.get(transaction_id)) master.access.transaction(user, transaction_id);
       master.transactions.abort(transaction_id);
-      return undefined;
-    },
-  }),
-
-  defineCommand({
-    name: "lock",
-    permission: ["read", "write"],
-    kind: "mutation",
-    params: {
-      path: ypath,
-      mode: withDefault(oneOf("snapshot", "shared", "exclusive"), "exclusive"),
-      child_key: optional(string),
-      attribute_key: optional(string),
-      waitable: flag,
-    },
-    run(
-      { path, mode, child_key: childKey, attribute_key: attributeKey, waitable },
-      { master, tx, user, version },
-    ) {
-      if (!tx) throw failure("A lock can be taken only under a transaction");
-      const keyCount = [childKey, attributeKey].filter((key) => key !== undefined).length;
-      if (keyCount > (mode === "shared" ? 1 : 0)) {
-        throw failure('Only a "shared" lock takes a key, and only one of "child_key" and "attribute_key"');
-      }
-      const node = resolveNode(master, tx, path);
-      master.access.require(
-        { tx, user },
-        mode === "snapshot" ? "read" : childKey === undefined ? "write" : "modify_children",
-        node,
-      );
-      const { id } = master.locks.take(tx, node.id, { mode, childKey, attributeKey }, waitable);
-      return version === 3
-        ? id
-        : mapOf({ lock_id: id, node_id: node.id, revision: uint64(revisionOf(node)) });
-    },
-  }),
-
-  defineCommand({
-    name: "unlock",
-    permission: ["write"],
-    kind: "mutation",
-    params: { path: ypath },
-    noResult: true,
-    run({ path }, { master, tx }) {
-      if (!tx) throw failure("A node can be unlocked only under a transaction");
-      master.locks.unlock(tx, resolveNode(master, tx, path).id);
       return undefined;
     },
   }),
