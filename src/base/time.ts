@@ -3,6 +3,12 @@ export function formatTime(epochMs: number): string {
   return `${new Date(epochMs).toISOString().slice(0, -1)}000Z`;
 }
 
+export const optionalTime = (epochMs?: number): string | undefined =>
+  epochMs === undefined ? undefined : formatTime(epochMs);
+
+/** Node takes a longer timer for one of 1 ms. */
+export const TIMER_MS_MAX = 2 ** 31 - 1;
+
 const ISO_TIME = /^\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d(\.\d+)?)?(Z|[+-]\d\d:?\d\d)?)?$/;
 
 /** Milliseconds since the epoch from ISO 8601 text. A time without a zone is UTC. */

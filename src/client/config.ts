@@ -3,6 +3,7 @@ import { join } from "node:path";
 import { failure, systemCode, YtError } from "../base/errors.js";
 import { parseGuid } from "../base/guid.js";
 import { MiB } from "../base/limits.js";
+import { TIMER_MS_MAX } from "../base/time.js";
 import { parseJson } from "./values/build.js";
 import { describeValue, isMap, type YsonInputMap } from "./values/value.js";
 
@@ -135,8 +136,6 @@ function logToStderr(level: LogLevel, message: string): void {
   process.stderr.write(`${new Date().toISOString()} ${level.toUpperCase()} ${message}\n`);
 }
 
-/** Node takes a longer timer for one of 1 ms. */
-const TIMER_MS_MAX = 2 ** 31 - 1;
 const CHOICES: Record<string, readonly unknown[]> = {
   ipFamily: [4, 6],
   contentEncoding: ["identity", "gzip"],

@@ -23,7 +23,6 @@ import { mapOf, type Yson, type YsonMap } from "../yson/node.js";
 import { flag, map, optional, type ValuesOf } from "../yson/shape.js";
 import { type Context, defineCommand, type Transfer } from "./command.js";
 import type { ImportOutcome, Progress } from "./importing.js";
-import { withSlices } from "./table-reading.js";
 import { upload } from "./upload.js";
 
 const PROGRESS_MS = 250;
@@ -173,7 +172,7 @@ export const exchangeCommands = [
     async run({ path, ...options }, context, { signal, write, setResponseParameters }) {
       checkOptionsFit(options, options.format);
       const memoryBytes = context.limits.memoryBytes * MEMORY_SHARE;
-      await withSlices(context, [path], signal, ([{ source, slices }]) => {
+      await context.dynamicTables.withSlices(context, [path], signal, ([{ source, slices }]) => {
         setResponseParameters(mapOf({ row_count: BigInt(rowsOf(slices)) }));
         return context.workers.call(
           "exportFile",

@@ -2,7 +2,7 @@ import { isUtf8 } from "node:buffer";
 import { type ByteString, quote, toBuffer, toText } from "../base/bytes.js";
 import { failure, YtError } from "../base/errors.js";
 import { KiB } from "../base/limits.js";
-import { formatTime } from "../base/time.js";
+import { formatTime, optionalTime } from "../base/time.js";
 import { totalsOf } from "../chunks/chunk-ref.js";
 import { RowSequence, rowsOf, wholeChunks } from "../chunks/slices.js";
 import { controlAttributes } from "../formats/format.js";
@@ -92,7 +92,7 @@ function documentOf(query: Query, wanted: readonly ByteString[] | undefined): Ys
     user: query.user,
     state: query.state,
     start_time: formatTime(query.startTime),
-    finish_time: finishTime === undefined ? undefined : formatTime(finishTime),
+    finish_time: optionalTime(finishTime),
     settings: query.settings,
     annotations: query.annotations,
     files: [],

@@ -2,6 +2,7 @@
 import { toText } from "../base/bytes.js";
 import { sum } from "../base/collections.js";
 import { failure } from "../base/errors.js";
+import type { SlicedTable } from "../bundles/dynamic-tables.js";
 import type { ColumnStatistics } from "../chunks/column-statistics.js";
 import { RowSequence, rowsOf, type Slice } from "../chunks/slices.js";
 import { requireStatic } from "../cypress/dynamic/state.js";
@@ -22,7 +23,7 @@ import {
   withDefault,
 } from "../yson/shape.js";
 import { defineCommand } from "./command.js";
-import { inputOf, type SlicedTable, withSlices } from "./table-reading.js";
+import { inputOf } from "./table-reading.js";
 
 /** The reply is built whole on the main thread. */
 const PARTITIONS_MAX = 100_000;
@@ -103,7 +104,7 @@ const partitionTables = defineCommand({
         "it has no row indexes to be partitioned by, and get_table_pivot_keys gives its tablets",
       );
     }
-    return withSlices(
+    return context.dynamicTables.withSlices(
       context,
       paths.map(({ path }) => path),
       signal,
@@ -162,7 +163,7 @@ const getColumnarStatistics = defineCommand({
     enable_early_finish: hint,
   },
   run: async ({ paths, enable_read_size_estimation }, context, { signal }) =>
-    withSlices(context, paths, signal, async (tables) => {
+    context.dynamicTables.withSlices(context, paths, signal, async (tables) => {
       const results: Yson[] = [];
       for (const table of tables) {
         const { source } = table;

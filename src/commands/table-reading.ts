@@ -7,25 +7,12 @@ import { type ReadPath, type TableView, viewTable } from "../cypress/table-acces
 import type { JobInput } from "../jobs/job.js";
 import type { Context } from "./command.js";
 
-export type { SlicedTable };
-
 export interface TableInput {
   input: JobInput;
   /** Missing if there are no rows, or they have no indexes. */
   firstRow?: number;
   /** Of a dynamic table, at most this many. */
   rowCount: number;
-}
-
-/** Finds the rows that paths select, all at one moment, and keeps their chunks until `use` is done. */
-export function withSlices<T>(
-  context: Context,
-  paths: readonly ReadPath[],
-  signal: AbortSignal,
-  use: (tables: SlicedTable[]) => Promise<T>,
-  omitsInaccessible = false,
-): Promise<T> {
-  return context.dynamicTables.withSlices(context, paths, signal, use, omitsInaccessible);
 }
 
 export function inputOf({ source, slices }: SlicedTable): JobInput {

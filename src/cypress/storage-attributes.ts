@@ -21,7 +21,6 @@ import {
 import type { Master } from "./master.js";
 import type { Node } from "./node.js";
 import type { Scope } from "./transactions.js";
-import { ROOT_ID } from "./tree.js";
 
 const REPLICATION_FACTOR_MAX = 20;
 const DEFAULT_CODEC = "lz4";
@@ -37,9 +36,8 @@ export function noSuchAccount(name: ByteString): Error {
   return failure(`No such account ${quote(name)}; //sys/accounts lists them`);
 }
 
-export function accountsNodeId({ versions }: Master): Guid | undefined {
-  const sys = versions.child(undefined, ROOT_ID, "sys");
-  return sys && versions.child(undefined, sys, "accounts");
+export function accountsNodeId({ tree }: Master): Guid | undefined {
+  return tree.systemChild("accounts");
 }
 
 function accountName(master: Master): Shape<ByteString> {

@@ -2,7 +2,7 @@
 import type { ByteString } from "../base/bytes.js";
 import { failure } from "../base/errors.js";
 import type { Guid } from "../base/guid.js";
-import { formatTime } from "../base/time.js";
+import { formatTime, optionalTime } from "../base/time.js";
 import { mapOf, withAttributes, type Yson, type YsonMap } from "../yson/node.js";
 import { duration, readAt } from "../yson/shape.js";
 import { acl } from "./access/acl.js";
@@ -10,10 +10,6 @@ import { builtIn, checkAttributeLimits } from "./attributes.js";
 import type { Lock } from "./locks.js";
 import type { Master } from "./master.js";
 import { TRANSACTION_TIMEOUT_MAX_MS, type Transaction } from "./transactions.js";
-
-function optionalTime(epochMs: number | undefined): Yson | undefined {
-  return epochMs === undefined ? undefined : formatTime(epochMs);
-}
 
 /** An item of `@locks`. */
 export function lockSummary({ id, state, tx, mode, childKey, attributeKey }: Lock): YsonMap {

@@ -58,6 +58,12 @@ export class Tree {
     return this.versions.nodes.get(id) !== undefined;
   }
 
+  /** The id of `//sys/<name>` outside any transaction. */
+  systemChild(name: ByteString): Guid | undefined {
+    const sys = this.versions.child(undefined, ROOT_ID, "sys");
+    return sys && this.versions.child(undefined, sys, name);
+  }
+
   typeOf(node: Node): NodeType {
     return this.types.get(node.type);
   }

@@ -2,6 +2,7 @@ import { setMaxListeners } from "node:events";
 import { type ByteString, toText } from "../base/bytes.js";
 import { Code, failure, YtError } from "../base/errors.js";
 import type { Guid } from "../base/guid.js";
+import { TIMER_MS_MAX } from "../base/time.js";
 import type { ChunkRef } from "../chunks/chunk-ref.js";
 import type { WorkerPool } from "../jobs/threads/worker-pool.js";
 import { bare, isUint64, type Yson, type YsonMap } from "../yson/node.js";
@@ -19,7 +20,6 @@ import { commitOutputs, stderrTargetOf } from "./workspace.js";
 
 /** Each holds descriptors and blocks, and an operation may have thousands of tables or partitions. */
 const PLANNING_CALLS_MAX = 4;
-const TIMER_MS_MAX = 2 ** 31 - 1;
 
 export interface RunServices extends JobServices {
   pools: Pools;

@@ -1,7 +1,7 @@
 // Operations and jobs as clients see them. Each attribute is computed only if it is asked for.
 import type { ByteString } from "../base/bytes.js";
 import { getOrAdd } from "../base/collections.js";
-import { formatTime } from "../base/time.js";
+import { formatTime, optionalTime } from "../base/time.js";
 import { NAME_SEPARATOR } from "../jobs/job.js";
 import { errorToYson } from "../yson/error-node.js";
 import { bare, mapOf, type Yson, type YsonMap } from "../yson/node.js";
@@ -25,10 +25,6 @@ const BRIEF_SPEC_KEYS = [
 
 export function addressOf({ address = "localhost" }: Job): string {
   return address;
-}
-
-function optionalTime(epochMs: number | undefined): Yson | undefined {
-  return epochMs === undefined ? undefined : formatTime(epochMs);
 }
 
 function optionalSize(bytes: Uint8Array | undefined): Yson | undefined {

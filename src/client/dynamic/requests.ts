@@ -1,14 +1,10 @@
 // Requests that carry rows. Each holds its rows and its reply whole, as the server does with a write.
 import { ByteSink } from "../../base/byte-sink.js";
-import { YtError } from "../../base/errors.js";
 import { type CallOptions, type Context, describeCall } from "../context.js";
 import { ClusterError, ErrorCode, hasCode } from "../errors.js";
 import { isRetriable, pause, type Request } from "../http/driver.js";
 import { type BoundTable, rowEncoder } from "../rows/row-format.js";
 import { uint64, type YsonInputMap, type YsonMap } from "../values/value.js";
-
-/** Another transaction wrote the same row first. */
-const ROW_LOCK_CONFLICT = 1700;
 
 const CONFLICT_ATTEMPTS_DEFAULT = 30;
 const CONFLICT_BACKOFF_MS = { first: 5, most: 1000 };
@@ -22,8 +18,9 @@ export function timestampOf({ timestamp }: ReadTimeOptions): YsonInputMap {
   return { timestamp: timestamp === undefined ? undefined : uint64(timestamp) };
 }
 
+/** Another transaction wrote the same row first. */
 export function isConflict(error: unknown): boolean {
-  return error instanceof YtError && error.hasCode(ROW_LOCK_CONFLICT);
+  return hasCode(error, ErrorCode.RowLockConflict);
 }
 
 /** Nothing of a conflicting attempt is applied, so another is always safe. Waits are random, to part the rivals. */

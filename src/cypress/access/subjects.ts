@@ -7,7 +7,6 @@ import { boolean, readFields, string } from "../../yson/shape.js";
 import { type Actor, createAt, ensureSystemNode, SYSTEM } from "../creating.js";
 import type { Master } from "../master.js";
 import type { Node } from "../node.js";
-import { ROOT_ID } from "../tree.js";
 
 export const ROOT_USER = "root";
 export const GUEST = "guest";
@@ -202,9 +201,8 @@ export class Subjects {
   }
 
   private nodeAtFolder(kind: SubjectKind): Node | undefined {
-    const { versions } = this.master;
-    const sys = versions.child(undefined, ROOT_ID, "sys");
-    const id = sys && versions.child(undefined, sys, KINDS[kind].folder);
+    const { versions, tree } = this.master;
+    const id = tree.systemChild(KINDS[kind].folder);
     return id ? versions.nodes.get(id) : undefined;
   }
 

@@ -1,6 +1,8 @@
 // The main thread's part of a query: it resolves tables, checks permissions and carries blocks.
+
 import type { ByteString } from "../../base/bytes.js";
 import { Code, YtError } from "../../base/errors.js";
+import { TIMER_MS_MAX } from "../../base/time.js";
 import type { DynamicTables } from "../../bundles/dynamic-tables.js";
 import type { OpenTable } from "../../bundles/tables/open-table.js";
 import type { Actor } from "../../cypress/creating.js";
@@ -32,8 +34,6 @@ interface Services {
 
 /** The longest that one row, or planning, may keep a thread from other queries. */
 const STEP_MS_MAX = 10_000;
-/** Node's timers hold no more. */
-const TIMER_MS_MAX = 2 ** 31 - 1;
 
 interface OpenScan {
   controller: AbortController;
