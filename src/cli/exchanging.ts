@@ -1,23 +1,22 @@
 // What `import` and `export` do. Loaded only when one of them runs.
+
 import { readFile } from "node:fs/promises";
 import { failure } from "../base/errors.js";
-import { MiB } from "../base/limits.js";
 import type { ExportOptions } from "../client/exchange/export.js";
-import { fileError, type ImportProgress } from "../client/exchange/import.js";
+import { fileError } from "../client/exchange/file-error.js";
+import type { ImportProgress } from "../client/exchange/import.js";
 import { ProgressLine } from "../client/progress.js";
 import { parseJson } from "../client/values/build.js";
 import type { YsonInput } from "../client/yson.js";
 import type { Invocation } from "./client-command.js";
 import type { ImportFlags } from "./exchange-commands.js";
 import { ysonFlag } from "./values.js";
+import { countOf, hexEscape, megabytes } from "./wording.js";
 
 const STAGES = { upload: "sending", infer: "finding types", write: "writing rows" };
 
-const megabytes = (bytes: number): string => `${(bytes / MiB).toFixed(1)} MiB`;
-
 /** A file's control characters must not reach the terminal. */
-const printable = (text: string): string =>
-  text.replace(/\p{Cc}/gu, (char) => `\\x${char.charCodeAt(0).toString(16).padStart(2, "0")}`);
+const printable = (text: string): string => text.replace(/\p{Cc}/gu, hexEscape);
 
 async function schemaFlag(given: string): Promise<YsonInput> {
   const text = /^\s*[[<{]/.test(given)
@@ -64,7 +63,7 @@ export async function runImport({
   const width = Math.max(0, ...columns.map(({ name }) => printable(name).length));
   for (const column of columns) io.print(`${printable(column.name).padEnd(width)}  ${column.type}`);
   const verb = flags.dryRun ? "would go" : flags.append ? "appended" : "written";
-  io.print(`${rowCount} ${rowCount === 1 ? "row" : "rows"} ${verb} to ${table}`);
+  io.print(`${countOf(rowCount)} ${verb} to ${table}`);
 }
 
 export async function runExport({

@@ -2,10 +2,9 @@ import { text as readText } from "node:stream/consumers";
 import type { Command } from "commander";
 import type { QueryEngine } from "../client/queries/query.js";
 import { ClientCommand, wholeNumber } from "./client-command.js";
+import { countOf } from "./wording.js";
 
 const TABLE_ROWS_DEFAULT = 100;
-
-const countOf = (rows: number | undefined): string => `${rows} ${rows === 1 ? "row" : "rows"}`;
 
 export function addQueryCommands(program: Command): void {
   new ClientCommand<{ format?: string; engine?: QueryEngine; limit?: number; timeout?: number }>(

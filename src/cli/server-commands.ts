@@ -2,6 +2,7 @@ import type { Command } from "commander";
 import { failure } from "../base/errors.js";
 import { type Config, resolveConfig, SETTINGS, type SettingName } from "../server/config.js";
 import type { Target } from "../server/maintenance.js";
+import { collect } from "./client-command.js";
 
 const DEFAULT_PROXY = "localhost:8000";
 
@@ -10,7 +11,7 @@ function addSettings(command: Command, names: readonly SettingName[]): Command {
     const { placeholder, help, isRepeated, isFileOnly } = SETTINGS[name];
     if (isFileOnly) continue;
     const flags = placeholder ? `--${name} <${placeholder}>` : `--${name}`;
-    if (isRepeated) command.option(flags, help, (value, earlier: string[] = []) => [...earlier, value]);
+    if (isRepeated) command.option(flags, help, collect);
     else command.option(flags, help);
   }
   return command.option(

@@ -1,10 +1,12 @@
 // Rows as a table for people to read.
+
 import type { RowType } from "../client/rows/row-type.js";
 import { primitiveNameOf } from "../client/types/logical.js";
 import { type AnyType, untagged } from "../client/types/type.js";
 import { toTypedJson } from "../client/types/typed-json.js";
 import { stringify } from "../client/values/emit.js";
 import type { YsonInput } from "../client/values/value.js";
+import { hexEscape } from "./wording.js";
 
 const CELL_WIDTH_MAX = 80;
 const WIDE =
@@ -52,9 +54,7 @@ function textOf(type: AnyType, value: unknown): string {
   if (value instanceof Uint8Array) {
     const bytes = Buffer.from(value);
     if (Buffer.from(bytes.toString()).equals(bytes)) return bytes.toString();
-    return bytes
-      .toString("latin1")
-      .replace(/[^ -~]/g, (char) => `\\x${char.charCodeAt(0).toString(16).padStart(2, "0")}`);
+    return bytes.toString("latin1").replace(/[^ -~]/g, hexEscape);
   }
   return toTypedJson(type, value as never).replace(/^"(.*)"$/, "$1");
 }

@@ -1,15 +1,16 @@
 // Values and streams between the terminal and the SDK. Loaded only by the commands that talk to a server.
+
 import { once } from "node:events";
 import { fstatSync } from "node:fs";
 import { buffer } from "node:stream/consumers";
 import { failure, YtError } from "../base/errors.js";
-import { MiB } from "../base/limits.js";
 import { ProgressLine } from "../client/progress.js";
 import { fromTree } from "../client/values/build.js";
 import { toTree } from "../client/values/emit.js";
 import type { SortKey } from "../client/ypath.js";
 import { isMap, parse, type YsonInput, type YsonMap, type YsonValue } from "../client/yson.js";
 import { Format } from "../formats/registry.js";
+import { megabytes } from "./wording.js";
 
 export function ysonFlag(name: string, text: string): YsonValue {
   try {
@@ -71,11 +72,8 @@ async function* metered(
   try {
     for await (const piece of source) {
       count += piece.length;
-      const speed = count / MiB / Math.max(0.001, (Date.now() - start) / 1000);
-      line.show(
-        `${what}: ${(count / MiB).toFixed(1)} MiB, ${speed.toFixed(1)} MiB/s`,
-        total ? count / total : undefined,
-      );
+      const perSecond = count / Math.max(0.001, (Date.now() - start) / 1000);
+      line.show(`${what}: ${megabytes(count)}, ${megabytes(perSecond)}/s`, total ? count / total : undefined);
       yield piece;
     }
   } finally {

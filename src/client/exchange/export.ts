@@ -9,7 +9,7 @@ import { Driver } from "../http/driver.js";
 import { ByteReader, download } from "../io/files.js";
 import { resolveKeys } from "../io/key-ranges.js";
 import type { PathLike } from "../ypath.js";
-import { fileError } from "./import.js";
+import { fileError } from "./file-error.js";
 
 export interface ExportOptions extends CallOptions {
   /** By the file's name, unless told. */

@@ -1,7 +1,7 @@
 import { open } from "node:fs/promises";
 import { basename } from "node:path";
 import { fileURLToPath } from "node:url";
-import { failure, systemCode, YtError } from "../../base/errors.js";
+import { YtError } from "../../base/errors.js";
 import { MiB } from "../../base/limits.js";
 import type { FileFormat } from "../../formats/file-names.js";
 import { type Context, snakeCased } from "../context.js";
@@ -13,6 +13,7 @@ import { TableSchema } from "../types/table-schema.js";
 import { parse } from "../values/build.js";
 import type { YsonInput, YsonMap } from "../values/value.js";
 import { type PathLike, YPath } from "../ypath.js";
+import { fileError } from "./file-error.js";
 
 export type { FileFormat };
 
@@ -71,18 +72,6 @@ export interface ImportResult {
   sheets?: string[];
   /** Of a dry run: the first rows, as text. */
   preview?: (string | null)[][];
-}
-
-export function fileError(deed: string, file: string, error: unknown): YtError {
-  const reasons: Record<string, string> = {
-    ENOENT: "there is no such file or folder",
-    EISDIR: "it is a folder",
-    EACCES: "permission denied",
-    ENOSPC: "the disk is full",
-  };
-  return failure(
-    `Cannot ${deed} ${file}: ${reasons[systemCode(error) ?? ""] ?? YtError.from(error).message}`,
-  );
 }
 
 async function send(
