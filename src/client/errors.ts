@@ -47,7 +47,7 @@ export class ClusterError extends YtError {
   }
 }
 
-export function textOf(value: unknown): string {
+function textOf(value: unknown): string {
   if (value instanceof Uint8Array) return Buffer.from(value).toString();
   return typeof value === "string" ? value : stringify(value ?? null);
 }

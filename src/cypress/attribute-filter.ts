@@ -16,7 +16,7 @@ interface Selection {
 export type AttributeFilter = ReadonlyMap<ByteString, Selection>;
 
 /** Each path is the name of an attribute and then the keys or indexes that lead into its value. */
-export function filterOf(paths: Iterable<ByteString[]>): AttributeFilter {
+function filterOf(paths: Iterable<ByteString[]>): AttributeFilter {
   const root: Selection = { whole: false, children: new Map() };
   for (const path of paths) {
     let selection = root;

@@ -31,7 +31,7 @@ export interface PlacementOptions {
   force?: boolean;
 }
 
-export function alreadyExists(path: YPath, detail = ""): YtError {
+function alreadyExists(path: YPath, detail = ""): YtError {
   const text = toText(path.text);
   return new YtError(Code.AlreadyExists, `Node ${text} already exists${detail}`, { path: text });
 }

@@ -88,7 +88,7 @@ export const outputPath = pathWith({
   row_count_limit: refused(),
   ...hints("auto_merge", "create"),
 });
-export const filePath = pathWith({
+const filePath = pathWith({
   ...readPathAttributes,
   ...transaction,
   file_name: optional(string),

@@ -1,3 +1,4 @@
+import { sum } from "../../src/base/collections.js";
 import { formatCount } from "../lib/format.js";
 
 export interface Part {
@@ -78,7 +79,7 @@ export function Meter(props: MeterProps) {
 export function Shares(props: { shares: [string, number][]; limit?: number; format(value: number): string }) {
   const { shares, limit, format } = props;
   const largest = shares.filter(([, value]) => value > 0).sort((a, b) => b[1] - a[1]);
-  const rest = largest.splice(SERIES_COLORS - 1).reduce((sum, [, value]) => sum + value, 0);
+  const rest = sum(largest.splice(SERIES_COLORS - 1), ([, value]) => value);
   if (rest > 0) largest.push(["Others", rest]);
   // While there are colors enough, each name keeps its own from one chart to the next.
   const colored = shares.length < SERIES_COLORS ? shares : largest;
@@ -87,7 +88,7 @@ export function Shares(props: { shares: [string, number][]; limit?: number; form
     value: share[1],
     color: seriesColor(colored.indexOf(share)),
   }));
-  const total = parts.reduce((sum, { value }) => sum + value, 0);
+  const total = sum(parts, ({ value }) => value);
   return (
     <div className="shares">
       <p>

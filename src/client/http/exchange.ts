@@ -1,8 +1,10 @@
 // One HTTP request and its reply. Whatever goes wrong comes out as a YtError whose code says whether to retry.
+
 import { once } from "node:events";
 import type { Agent, ClientRequest, IncomingMessage, OutgoingHttpHeaders } from "node:http";
 import { createRequire } from "node:module";
 import type { Readable, Writable } from "node:stream";
+import { sum } from "../../base/collections.js";
 import { failure, systemCode, YtError } from "../../base/errors.js";
 import type { Config } from "../config.js";
 import { ErrorCode, errorFromYson } from "../errors.js";
@@ -153,7 +155,7 @@ async function sendBody(
     if (sink === outgoing)
       outgoing.setHeader(
         "Content-Length",
-        body.reduce((sum, piece) => sum + piece.length, 0),
+        sum(body, (piece) => piece.length),
       );
     for (const piece of body) sink.write(piece);
   }

@@ -1,3 +1,4 @@
+import { clamp, sum } from "../../base/collections.js";
 import { failure, YtError } from "../../base/errors.js";
 import { type CallOptions, type Context, snakeCased } from "../context.js";
 import { ClusterError, errorFromYson } from "../errors.js";
@@ -48,7 +49,7 @@ function totalsOf(node: YsonValue, path: string[]): [string, number][] {
   const completed = (node as { tags: YsonMap; summary: YsonMap }[]).filter(
     ({ tags }) => tags.job_state === "completed",
   );
-  return [[path.join("/"), completed.reduce((sum, { summary }) => sum + Number(summary.sum), 0)]];
+  return [[path.join("/"), sum(completed, ({ summary }) => Number(summary.sum))]];
 }
 
 /** A handle of an operation, running or finished. */
@@ -102,7 +103,7 @@ export class Operation {
           `${info.type} ${info.state}: ${jobs}, ${Math.round((Date.now() - start) / 1000)} s`,
           completed / (total || 1),
         );
-        await pause(Math.min(POLL.mostMs, Math.max(POLL.leastMs, (Date.now() - start) * POLL.share)), signal);
+        await pause(clamp((Date.now() - start) * POLL.share, POLL.leastMs, POLL.mostMs), signal);
       }
     } finally {
       line.clear();

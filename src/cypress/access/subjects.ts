@@ -9,7 +9,7 @@ import type { Master } from "../master.js";
 import type { Node } from "../node.js";
 
 export const ROOT_USER = "root";
-export const GUEST = "guest";
+const GUEST = "guest";
 /** In an ACL: whoever owns the node that is being checked. */
 export const OWNER = "owner";
 export const BuiltInGroup = {

@@ -1,4 +1,5 @@
 import { useState } from "react";
+import { sum } from "../../../src/base/collections.js";
 import type { Yson } from "../../../src/yson/node.js";
 import { call, type Parameters, put } from "../../api/commands.js";
 import { type Entered, Form } from "../../components/dialog.js";
@@ -42,7 +43,7 @@ function MemoryFields({ config }: { config: Value }) {
     value: sizeIn(config, key, typed[index]) ?? 0,
     color: seriesColor(index),
   }));
-  const total = parts.reduce((sum, { value }) => sum + value, 0);
+  const total = sum(parts, ({ value }) => value);
   const balance = `${formatBytes(Math.abs(capacity - total))} ${total > capacity ? "more than a node's" : "free of a node's"} ${formatBytes(capacity)}`;
   return (
     <fieldset className="stack">

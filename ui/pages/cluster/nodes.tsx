@@ -1,3 +1,4 @@
+import { sum } from "../../../src/base/collections.js";
 import type { Yson } from "../../../src/yson/node.js";
 import { list, set } from "../../api/commands.js";
 import { useSession } from "../../api/session.js";
@@ -50,7 +51,7 @@ function bundlesOf(node: Yson) {
 
 function memoryOf(node: Yson) {
   const categories = entries(node, "@statistics", "memory");
-  const total = (key: string) => categories.reduce((sum, [, category]) => sum + count(category, key), 0);
+  const total = (key: string) => sum(categories, ([, category]) => count(category, key));
   return categories.length > 0 && <Meter used={total("used")} limit={total("limit")} format={formatBytes} />;
 }
 

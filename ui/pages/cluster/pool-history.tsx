@@ -1,4 +1,4 @@
-import { getOrAdd } from "../../../src/base/collections.js";
+import { getOrAdd, sum } from "../../../src/base/collections.js";
 import type { Yson } from "../../../src/yson/node.js";
 import { call } from "../../api/commands.js";
 import { Chart, type Series } from "../../components/chart.js";
@@ -27,7 +27,7 @@ function jobTimeByPool(operations: Yson[], starts: number[], stepMs: number): Se
   const pools = new Map<string, number[]>();
   for (const operation of operations) {
     const [from, life] = [moment(operation, "start_time") ?? 0, Math.max(1, durationOf(operation))];
-    const jobMs = jobTimesOf(operation).reduce((sum, { totalMs }) => sum + totalMs, 0);
+    const jobMs = sum(jobTimesOf(operation), ({ totalMs }) => totalMs);
     for (const [index, start] of starts.entries()) {
       const overlap = Math.min(from + life, start + stepMs) - Math.max(from, start);
       if (overlap > 0 && jobMs > 0)

@@ -1,4 +1,4 @@
-import { getOrAdd } from "../../../src/base/collections.js";
+import { getOrAdd, sum } from "../../../src/base/collections.js";
 import type { Yson } from "../../../src/yson/node.js";
 import { call, get, type Parameters, setAttributes } from "../../api/commands.js";
 import { DataTable, type TableColumn } from "../../components/data-table.js";
@@ -96,7 +96,7 @@ async function loadPools(signal: AbortSignal): Promise<Pool[]> {
 }
 
 function jobsOf(operations: Yson[], state: "running" | "pending"): number {
-  return operations.reduce((sum: number, operation) => sum + jobCountsOf(operation)[state], 0);
+  return sum(operations, (operation) => jobCountsOf(operation)[state]);
 }
 
 function PoolFields({ node }: { node?: Value }) {

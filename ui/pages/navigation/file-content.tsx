@@ -1,4 +1,5 @@
 import type { ByteString } from "../../../src/base/bytes.js";
+import { sum } from "../../../src/base/collections.js";
 import { KiB } from "../../../src/base/limits.js";
 import { fetchReply, JUST_LOOKING } from "../../api/commands.js";
 import { Bytes, CodeBlock } from "../../components/code.js";
@@ -18,7 +19,7 @@ const LAYOUT = "\n\r\t";
 const TEXT_HIDDEN_SHARE_MAX = 0.1;
 
 function isText(content: ByteString): boolean {
-  const hidden = runsOf(content, LAYOUT).reduce((sum, run) => sum + (run.isHidden ? run.text.length : 0), 0);
+  const hidden = sum(runsOf(content, LAYOUT), (run) => (run.isHidden ? run.text.length : 0));
   return !content.includes("\0") && hidden <= content.length * TEXT_HIDDEN_SHARE_MAX;
 }
 
