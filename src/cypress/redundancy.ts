@@ -31,12 +31,14 @@ export const isLost = (health: ChunkHealth): boolean => health.lossesTolerated <
 export const isUnderreplicated = (health: ChunkHealth): boolean =>
   health.isUnderreplicated && !isLost(health);
 
-export function registerRedundancy(
-  master: Master,
-  ledger: Ledger,
-  scrubber: Scrubber,
-  store: RedundantStore,
-): void {
+interface Parts {
+  master: Master;
+  ledger: Ledger;
+  scrubber: Scrubber;
+  store: RedundantStore;
+}
+
+function registerAttribute({ master, ledger, scrubber, store }: Parts): void {
   const redundancyOf = (node: Node, tx: Scope): Yson => {
     const { medium = "", replicationFactor = 1, erasure } = storageOf(master, tx, node);
     const { chunks } = ledger.total;
@@ -68,7 +70,9 @@ export function registerRedundancy(
     opaque: true,
     compute: redundancyOf,
   });
+}
 
+function registerObjects({ master, ledger, scrubber, store }: Parts): void {
   const showChunk = (chunk: HeldChunk): Yson => {
     const { ref } = chunk;
     const { pieces, lossesTolerated: tolerated } = scrubber.health(chunk);
@@ -129,4 +133,9 @@ export function registerRedundancy(
     master.attributes.register({ name: "count", types: [name], compute: () => BigInt(compute().size) });
     master.initializers.push(() => ensureSystemNode(master, path, name));
   }
+}
+
+export function registerRedundancy(parts: Parts): void {
+  registerAttribute(parts);
+  registerObjects(parts);
 }

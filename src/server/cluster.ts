@@ -89,7 +89,7 @@ export async function openCluster(
     onError,
   });
   registerUsageAttributes(master, accounts);
-  registerRedundancy(master, ledger, scrubber, store);
+  registerRedundancy({ master, ledger, scrubber, store });
   const site = { config, folder, log, url, master, store, workers, workerConfig, accounts, onError };
   const credentials = openCredentials(site);
   const fleet = openFleet(site);
