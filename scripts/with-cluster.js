@@ -2,10 +2,10 @@
 //
 //   node scripts/with-cluster.js [--parts=postgres,s3,ray] [COMMAND...]
 //
-// It first installs what is missing, and without a command that is all. It needs Debian and root.
-// TSAURUS_CLUSTER_VENV names a Python environment that has the parts already. The command gets the AWS_
-// variables, RAY_AUTH_TOKEN, and the TSAURUS_TEST_ ones that test/real/cluster/support/parts.js reads.
-import { execFileSync, spawn } from "node:child_process";
+// It first installs what is missing, and without a command that is all. It needs Debian, root and micromamba.
+// TSAURUS_CLUSTER_VENV names a Python environment that has Ray already, and TSAURUS_CLUSTER_WEED a `weed`.
+// The command gets the AWS_ variables, RAY_AUTH_TOKEN, and the TSAURUS_TEST_ ones of test/real/cluster/support/parts.js.
+import { execFileSync, spawn, spawnSync } from "node:child_process";
 import { once } from "node:events";
 import { copyFileSync, existsSync, readFileSync, rmSync } from "node:fs";
 import { createServer } from "node:http";
@@ -20,6 +20,9 @@ import { temporaryFolder } from "../test/support/server.js";
 const SCRIPT = fileURLToPath(import.meta.url);
 const REQUIREMENTS = resolve(SCRIPT, "../../test/real/cluster/requirements.txt");
 const VENV = resolve(process.env.TSAURUS_CLUSTER_VENV ?? resolve(SCRIPT, "../../.venv-cluster"));
+const SEAWEED = "seaweedfs=4.18";
+const SEAWEED_PREFIX = resolve(SCRIPT, "../../.tools", SEAWEED.replace("=", "-"));
+const WEED = resolve(process.env.TSAURUS_CLUSTER_WEED ?? join(SEAWEED_PREFIX, "bin/weed"));
 const PARTS = ["postgres", "s3", "ray"];
 const INSIDE = "--inside";
 
@@ -29,6 +32,21 @@ function install() {
   if (!postgresPrograms() || !existsSync("/bin/ip")) {
     run("apt-get", "update", "-qq");
     run("apt-get", "install", "-y", "-qq", "--no-install-recommends", "postgresql", "iproute2");
+  }
+  if (!process.env.TSAURUS_CLUSTER_WEED && !existsSync(WEED)) {
+    if (spawnSync("micromamba", ["--version"]).error)
+      throw new Error("Install micromamba to get SeaweedFS from conda-forge, or set TSAURUS_CLUSTER_WEED");
+    run(
+      "micromamba",
+      "create",
+      "-qy",
+      "-p",
+      SEAWEED_PREFIX,
+      "--override-channels",
+      "-c",
+      "conda-forge",
+      SEAWEED,
+    );
   }
   const installed = join(VENV, "requirements.txt");
   const isCurrent = existsSync(installed) && readFileSync(installed).equals(readFileSync(REQUIREMENTS));
@@ -74,7 +92,6 @@ async function runInside(names, command) {
   if (Object.keys(networkInterfaces()).length > 0) throw new Error("This is not a new network namespace");
   execFileSync("/bin/ip", ["link", "set", "lo", "up"]);
   const folder = temporaryFolder();
-  const programs = join(VENV, "bin");
   const parts = new Map();
   const flags = [];
   const foreign = /^(AWS|RAY)_|^(https?|all)_proxy$/i;
@@ -82,13 +99,13 @@ async function runInside(names, command) {
   const aws = { AWS_EC2_METADATA_DISABLED: "true", AWS_CONFIG_FILE: "/dev/null" };
   try {
     if (names.includes("s3")) {
-      const { daemon, environment } = await createSeaweed(programs, join(folder, "s3"));
+      const { daemon, environment } = await createSeaweed(WEED, join(folder, "s3"));
       parts.set("s3", daemon);
       Object.assign(aws, environment);
       flags.push("--chunks", `s3://${BUCKET}/{name}`);
     }
     if (names.includes("ray")) {
-      const { url, token, whole, workers } = await createRay(programs, join(folder, "r"), aws);
+      const { url, token, whole, workers } = await createRay(join(VENV, "bin"), join(folder, "r"), aws);
       parts.set("ray", whole);
       for (const [i, worker] of workers.entries()) parts.set(`ray-worker-${i + 1}`, worker);
       Object.assign(env, { TSAURUS_TEST_RAY: url, RAY_AUTH_TOKEN: token });

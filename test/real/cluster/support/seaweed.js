@@ -8,7 +8,7 @@ import { Daemon, freePort } from "../../../support/daemon.js";
 export const BUCKET = "tsaurus";
 
 /** `environment` is what a client needs. */
-export async function createSeaweed(programs, folder) {
+export async function createSeaweed(weed, folder) {
   mkdirSync(folder);
   const [accessKey, secretKey] = [8, 20].map((bytes) => randomBytes(bytes).toString("hex"));
   const identity = { name: "tests", credentials: [{ accessKey, secretKey }], actions: ["Admin"] };
@@ -26,7 +26,6 @@ export async function createSeaweed(programs, folder) {
     "s3.config": join(folder, "s3.json"),
     "s3.localSocket": join(folder, "s3.sock"),
     "s3.port.iceberg": 0,
-    "s3.port.lance": 0,
   };
   for (const role of ["master", "volume", "filer", "s3"]) {
     for (const flag of [`${role}.port`, `${role}.port.grpc`]) flags[flag] = await freePort();
@@ -47,7 +46,7 @@ export async function createSeaweed(programs, folder) {
   // The first write makes the bucket.
   const isReady = () => client.send(new PutObjectCommand({ Bucket: BUCKET, Key: "ready", Body: "yes" }));
   const args = ["server", ...Object.entries(flags).map(([name, value]) => `-${name}=${value}`)];
-  const daemon = new Daemon(join(programs, "weed"), args, { cwd: folder, env: { HOME: folder } }, isReady);
+  const daemon = new Daemon(weed, args, { cwd: folder, env: { HOME: folder } }, isReady);
   const environment = {
     AWS_ENDPOINT_URL: endpoint,
     AWS_REGION: "us-east-1",
