@@ -1,6 +1,7 @@
 import zlib from "node:zlib";
 import { asBuffer } from "../base/bytes.js";
 import { failure } from "../base/errors.js";
+import { MiB } from "../base/limits.js";
 import { bare } from "../yson/node.js";
 import { type Shape, shape } from "../yson/shape.js";
 
@@ -45,8 +46,13 @@ async function loadSnappy(): Promise<Compressor> {
   };
 }
 
+/** A footer's word for a block's size does not get it more memory than this in advance. */
+const OUTPUT_PIECE_BYTES_MAX = 4 * MiB;
+
 /** With room for all of it, the output is made in one piece. */
-const outputOf = (size: number): { chunkSize: number } => ({ chunkSize: size + zlib.constants.Z_MIN_CHUNK });
+function outputOf(size: number): { chunkSize: number } {
+  return { chunkSize: Math.min(size, OUTPUT_PIECE_BYTES_MAX) + zlib.constants.Z_MIN_CHUNK };
+}
 
 async function loadZlib(level: number): Promise<Compressor> {
   return {
@@ -87,10 +93,23 @@ const FAMILIES: Record<string, Family> = {
   bzip2: { levels: [1, 9], load: async (level) => (await import("./compression/bzip2.js")).loadBzip2(level) },
 };
 
+function codecOf({ compress, decompress }: Compressor, savingMin: number): Codec {
+  return {
+    savingMin,
+    compress,
+    decompress(stored, size) {
+      const block = decompress(stored, size);
+      if (block.length !== size)
+        throw failure(`a block unpacks to ${block.length} bytes, and not to ${size}`);
+      return block;
+    },
+  };
+}
+
 const LOADERS = new Map<string, () => Promise<Codec>>();
 for (const [family, { levels, savingMin = 0, load }] of Object.entries(FAMILIES)) {
   for (let level = levels?.[0] ?? 0; level <= (levels?.[1] ?? 0); level++) {
-    LOADERS.set(levels ? `${family}_${level}` : family, async () => ({ savingMin, ...(await load(level)) }));
+    LOADERS.set(levels ? `${family}_${level}` : family, async () => codecOf(await load(level), savingMin));
   }
 }
 

@@ -10,6 +10,7 @@ import { decodePlain, encodePlain } from "../base/plain-data.js";
 import type { Yson } from "../yson/node.js";
 import type { ByteReader, ChunkId } from "./chunk-store.js";
 import type { ColumnKind } from "./columns/column-block.js";
+import { malformedField } from "./footer-check.js";
 
 export const CHUNK_FORMAT_VERSION = 2;
 /** A chunk carries the oldest version that can read it. */
@@ -80,5 +81,7 @@ export async function readFooter(source: ByteReader): Promise<{ footer: Footer; 
     throw failure("its footer is corrupt: the checksum does not match");
   }
   const footer = decodePlain<Footer>(tail.subarray(0, length - TRAILER_BYTES));
+  const field = malformedField(footer);
+  if (field) throw failure(`its footer is corrupt: "${field}" is malformed`);
   return { footer: { ...footer, id: footer.id.trimEnd() }, tail };
 }

@@ -15,7 +15,9 @@ export function checkCount(args: readonly Typed[], least: number, most = least):
 function converted({ type, evaluate, isLiteral }: Typed, to: PhysicalType): Evaluate | undefined {
   if (type === to || type === "null") return evaluate;
   if (!isLiteral || !NUMBERS.includes(type) || NUMBERS.indexOf(to) < NUMBERS.indexOf(type)) return undefined;
-  const literal = evaluate([]) as bigint;
+  const literal = evaluate([]) as bigint | null;
+  // A constant such as `1 + null` has a type, but no number to convert.
+  if (literal === null) return evaluate;
   const value = to === "double" ? Number(literal) : wrapInteger(to, literal);
   return () => value;
 }
