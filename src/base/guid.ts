@@ -17,8 +17,16 @@ function randomWord(): number {
   return entropy[entropyUsed++];
 }
 
+const BYTE_DIGITS = Array.from({ length: 256 }, (_, byte) => byte.toString(16));
+const PADDED_DIGITS = BYTE_DIGITS.map((digits) => digits.padStart(2, "0"));
+
+/** Every request has an id, and `toString(16)` takes a number of 32 bits the slow way of a double. */
+function hexOf(word: number): string {
+  return word < 256 ? BYTE_DIGITS[word] : hexOf(word >>> 8) + PADDED_DIGITS[word & 0xff];
+}
+
 export function formatGuid(parts: readonly number[]): Guid {
-  return parts.map((part) => (part >>> 0).toString(16)).join("-");
+  return parts.map((part) => hexOf(part >>> 0)).join("-");
 }
 
 export function guidParts(guid: Guid): number[] {

@@ -227,7 +227,11 @@ export const cypressCommands = [
     name: "move",
     permission: ["read", "write", "remove"],
     kind: "mutation",
-    params: { ...transferParams, preserve_creation_time: withDefault(boolean, true), preserve_acl: withDefault(boolean, true) },
+    params: {
+      ...transferParams,
+      preserve_creation_time: withDefault(boolean, true),
+      preserve_acl: withDefault(boolean, true),
+    },
     resultKey: "node_id",
     run: (params, context) =>
       move(context.master, context, params.source_path, params.destination_path, transferOptions(params)).id,

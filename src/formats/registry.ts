@@ -33,6 +33,10 @@ export const FORMATS: readonly FormatDefinition[] = [
   arrowFormat,
 ];
 
+/** A short value is copied out of this into Node's pool: memory of its own would cost more than encoding it. */
+const SPARE_BYTES = 2048;
+let spareSink: ByteSink | undefined;
+
 /** A format with its options read. `node` is the form in which it travels to a worker. */
 export class Format {
   readonly name: string;
@@ -83,9 +87,14 @@ export class Format {
   }
 
   encodeValue(value: Yson): Buffer {
-    const out = new ByteSink();
+    const out = spareSink ?? new ByteSink(SPARE_BYTES);
+    spareSink = undefined;
     (this.definition.writeValue ?? this.cannot("carry structured data"))(this.options, value, out);
-    return out.content();
+    if (out.bytes.length > SPARE_BYTES) return out.content();
+    const bytes = Buffer.from(out.content());
+    out.length = 0;
+    spareSink = out;
+    return bytes;
   }
 
   private cannot(what: string): never {

@@ -11,7 +11,7 @@ import {
 } from "../commands/command.js";
 import { execute } from "../commands/execute.js";
 import type { Format } from "../formats/registry.js";
-import type { Yson } from "../yson/node.js";
+import type { Yson, YsonMap } from "../yson/node.js";
 import { refuseBrowserGet } from "./door.js";
 import { createEncoder, pickEncoding, requestBody, wholeBody } from "./encodings.js";
 import {
@@ -47,6 +47,35 @@ function parseInput(format: Format, body: Buffer): Yson {
     return format.parseValue(body, REQUEST_VALUES_MAX);
   } catch (error) {
     throw YtError.from(error).at("Bad value in the request body");
+  }
+}
+
+/** A class, because an object literal with a getter is slow to make. */
+class HttpTransfer implements Transfer {
+  readonly write: Transfer["write"];
+
+  constructor(
+    readonly input: AsyncIterable<Uint8Array>,
+    readonly inputFormat: Format,
+    readonly outputFormat: Format,
+    private readonly headers: RequestHeaders,
+    private readonly reply: Reply,
+  ) {
+    this.write = reply.write;
+  }
+
+  get signal(): AbortSignal {
+    return this.reply.signal;
+  }
+
+  readonly setResponseParameters = (values: YsonMap): void => {
+    const text = this.headers.format.encodeValue(values).toString();
+    this.reply.setHeader("X-YT-Response-Parameters", headerSafeJson(text));
+    this.keepAlive();
+  };
+
+  keepAlive(): void {
+    if (this.headers.acceptsFraming) this.reply.frameIfSlow(KEEP_ALIVE_MS);
   }
 }
 
@@ -89,30 +118,12 @@ export async function serveCommand(
     "Content-Type",
     outputKind === "binary" ? "application/octet-stream" : mimeTypeOf(outputFormat),
   );
-  const keepAlive = (): void => {
-    if (request.headers["x-yt-accept-framing"] !== undefined) reply.frameIfSlow(KEEP_ALIVE_MS);
-  };
+  const transfer = new HttpTransfer(input, inputFormat, outputFormat, headers, reply);
   // Frames follow the headers, and those of a download are not whole until it has set its parameters.
   if (outputKind === "binary" || outputKind === "tabular") {
     reply.setHeader("Content-Disposition", "attachment");
     compress();
-  } else keepAlive();
-  const transfer: Transfer = {
-    input,
-    inputFormat,
-    outputFormat,
-    get signal() {
-      return reply.signal;
-    },
-    setResponseParameters(values) {
-      reply.setHeader(
-        "X-YT-Response-Parameters",
-        headerSafeJson(headers.format.encodeValue(values).toString()),
-      );
-      keepAlive();
-    },
-    write: reply.write,
-  };
+  } else transfer.keepAlive();
   const result = await execute(services, command, { version, user, host, parameters, value }, transfer);
   const body = result === undefined ? undefined : outputFormat.encodeValue(result);
   if (

@@ -68,8 +68,10 @@ function parseParameters(format: Format, bytes: Buffer): YsonMap {
 export class RequestHeaders {
   /** The format of X-YT-Parameters and X-YT-Response-Parameters. */
   readonly format: Format;
+  private readonly hasParts: boolean;
 
   constructor(private readonly request: IncomingMessage) {
+    this.hasParts = Object.keys(request.headers).some((name) => name.endsWith("0"));
     // Go sends this header twice, and the two joined by a comma do not parse.
     const name = "x-yt-header-format";
     const given = request.headers[name] === undefined ? undefined : request.headersDistinct[name]?.[0];
@@ -80,11 +82,16 @@ export class RequestHeaders {
     this.format = format.name === "yson" ? TEXT_YSON : format;
   }
 
+  get acceptsFraming(): boolean {
+    return this.request.headers["x-yt-accept-framing"] !== undefined;
+  }
+
   /** A long header comes as numbered parts of base64. */
   private bytes(name: string): Buffer | undefined {
     const { headers } = this.request;
     const whole = headers[name] as ByteString | undefined;
     if (whole !== undefined) return toBuffer(whole);
+    if (!this.hasParts) return undefined;
     const parts: string[] = [];
     for (;;) {
       const part = headers[`${name}${parts.length}`] ?? headers[`${name}-${parts.length}`];
@@ -104,21 +111,16 @@ export class RequestHeaders {
     const accepted = MIME_FORMATS.get(bareMimeType(headers.accept));
     const canAccept =
       outputKind === "tabular" || (accepted !== undefined && /json|yson/.test(headers.accept ?? ""));
-    const formats = {
-      input_format:
-        this.value("x-yt-input-format") ?? MIME_FORMATS.get(bareMimeType(headers["content-type"])),
-      output_format: this.value("x-yt-output-format") ?? (canAccept ? accepted : undefined),
-    };
+    const input = this.value("x-yt-input-format") ?? MIME_FORMATS.get(bareMimeType(headers["content-type"]));
+    const output = this.value("x-yt-output-format") ?? (canAccept ? accepted : undefined);
     const fromHeader = this.bytes("x-yt-parameters");
-    const parameters = mergedMaps(
-      parseQueryString(query),
-      fromHeader === undefined
-        ? new Map()
-        : inHeader("x-yt-parameters", () => parseParameters(this.format, fromHeader)),
-    );
-    for (const [name, format] of Object.entries(formats)) {
-      if (format !== undefined && !parameters.has(name)) parameters.set(name, format);
+    let parameters = parseQueryString(query);
+    if (fromHeader) {
+      const given = inHeader("x-yt-parameters", () => parseParameters(this.format, fromHeader));
+      parameters = parameters.size === 0 ? given : mergedMaps(parameters, given);
     }
+    if (input !== undefined && !parameters.has("input_format")) parameters.set("input_format", input);
+    if (output !== undefined && !parameters.has("output_format")) parameters.set("output_format", output);
     return parameters;
   }
 }

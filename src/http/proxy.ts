@@ -200,10 +200,13 @@ async function handle(
     if (options.gate.options.hasAuth) served.address = options.gate.addressOf(request);
     await reply.fail(error).catch(() => response.destroy());
   }
+  const end = (): void => {
+    served.durationMs = performance.now() - startTime;
+    options.onEnd(served);
+  };
   // A reply is done only when its last bytes have left.
-  if (!response.destroyed) await new Promise((resolve) => response.once("close", resolve));
-  served.durationMs = performance.now() - startTime;
-  options.onEnd(served);
+  if (response.destroyed) end();
+  else response.on("close", end);
 }
 
 export function createProxy(options: ProxyOptions, create: ServerFactory = createServer): Server {

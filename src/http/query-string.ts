@@ -7,7 +7,10 @@ import { attributesOf, bare, withAttributes, type Yson, type YsonMap } from "../
 /** Every three bytes can open a map. Long parameters belong in headers or in the body. */
 const QUERY_BYTES_MAX = 1 * MiB;
 
+const ENCODED = /[+%]/;
+
 function percentDecode(encoded: string): ByteString {
+  if (!ENCODED.test(encoded)) return encoded;
   return encoded.replace(/\+|%([\da-f]{2})/gi, (_, hex) =>
     hex ? String.fromCharCode(Number.parseInt(hex, 16)) : " ",
   );
@@ -51,12 +54,17 @@ export function parseQueryString(query: string): YsonMap {
     if (pair === "") continue;
     const equals = pair.includes("=") ? pair.indexOf("=") : pair.length;
     const name = percentDecode(pair.slice(0, equals));
+    const value = scalar(percentDecode(pair.slice(equals + 1)));
+    if (!name.includes("[")) {
+      parameters.set(name, value);
+      continue;
+    }
     const [head, ...nested] = name.split("[");
     if (nested.length > YSON_DEPTH_MAX || !nested.every((part) => part.endsWith("]"))) {
       throw failure(`Malformed name ${quote(name)} in the query string`);
     }
     const keys = nested.map((part) => part.slice(0, -1));
-    parameters.set(head, put(parameters.get(head), keys, scalar(percentDecode(pair.slice(equals + 1)))));
+    parameters.set(head, put(parameters.get(head), keys, value));
   }
   return parameters;
 }

@@ -2,7 +2,7 @@ import { once } from "node:events";
 import type { ServerResponse } from "node:http";
 import type { Transform, Writable } from "node:stream";
 import { finished } from "node:stream/promises";
-import { fromText } from "../base/bytes.js";
+import { asBuffer, fromText } from "../base/bytes.js";
 import { Code, type ErrorData, type ErrorValue, failure, YtError } from "../base/errors.js";
 import { Format } from "../formats/registry.js";
 import { errorToYson } from "../yson/error-node.js";
@@ -19,6 +19,7 @@ const DATA_FRAME = 0x01;
 const KEEP_ALIVE_FRAME = Uint8Array.of(0x02);
 
 const UNSENT_BYTES_MAX = 64 * 1024;
+const JOINED_BYTES_MAX = 4096;
 
 /** An error travels in a header, and clients refuse long ones. */
 const ERROR_TEXT_LENGTH_MAX = 1500;
@@ -135,7 +136,10 @@ export class Reply {
   async end(body?: Uint8Array): Promise<void> {
     clearInterval(this.keepAliveTimer);
     if (!this.sink && !this.encoding) {
-      this.response.end(body);
+      // Node sends a string in one piece with the headers, which is much quicker than a gathering write.
+      if (body && body.length <= JOINED_BYTES_MAX)
+        this.response.end(asBuffer(body).toString("latin1"), "latin1");
+      else this.response.end(body);
       return;
     }
     this.open();

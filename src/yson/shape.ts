@@ -183,14 +183,36 @@ export function refused(...off: Yson[]): Shape<undefined> {
   };
 }
 
+interface FieldList {
+  entries: { name: string; field: Shape<unknown>; isRequired: boolean }[];
+  defaults: Record<string, unknown>;
+}
+
+/** Most fields of a request are missing, and a copy of all defaults is quicker than a store for each. */
+const fieldLists = new WeakMap<Fields, FieldList>();
+
+function listed(fields: Fields): FieldList {
+  let list = fieldLists.get(fields);
+  if (!list) {
+    const entries = Object.entries(fields).map(([name, field]) => ({
+      name,
+      field,
+      isRequired: !field.fallback,
+    }));
+    const defaults = Object.fromEntries(entries.map(({ name, field }) => [name, field.fallback?.value]));
+    list = { entries, defaults };
+    fieldLists.set(fields, list);
+  }
+  return list;
+}
+
 export function readFields<F extends Fields>(fields: F, values: YsonMap, noun: string): ValuesOf<F> {
-  const result: Record<string, unknown> = {};
-  for (const name in fields) {
-    const field = fields[name];
+  const { entries, defaults } = listed(fields);
+  const result = { ...defaults };
+  for (const { name, field, isRequired } of entries) {
     const node = values.get(name);
     if (node !== undefined) result[name] = readAt(`Bad ${noun} "${name}"`, field, node);
-    else if (field.fallback) result[name] = field.fallback.value;
-    else throw failure(`Missing required ${noun} "${name}"`);
+    else if (isRequired) throw failure(`Missing required ${noun} "${name}"`);
   }
   return result as ValuesOf<F>;
 }
