@@ -89,6 +89,7 @@ export const fileCommands = [
           }
           return workers.call("writeFile", storage, {
             input: hash ? hashing(transfer.input, hash) : transfer.input,
+            givesInput: true,
             signal,
           });
         },

@@ -78,7 +78,7 @@ export const tableCommands = [
           workers.call(
             "writeTable",
             { target: targetOf(plan, table_writer), format: inputFormat.node },
-            { input, signal },
+            { input, givesInput: true, signal },
           ),
         finish: (tx, plan, chunks) => finishTableUpload(master, tx, plan, chunks),
       });

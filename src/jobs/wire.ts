@@ -13,6 +13,7 @@ import { EMPTY_SCHEMA, type SortColumn } from "../schema/table-schema.js";
 import { flatRows } from "./flat-rows.js";
 import type { JobOutput } from "./job.js";
 import type { OutputWriter } from "./outputs.js";
+import { free } from "./threads/own-memory.js";
 
 const SEND_BYTES = 128 * KiB;
 /** A row of a byte or two can stand for a null in every column; this bounds the rows of one step of decoding. */
@@ -87,6 +88,7 @@ export class DecodedRows {
     });
   }
 
+  /** Takes the pieces for its own. */
   async consume(stream: AsyncIterable<Uint8Array>, tableIndex: number): Promise<void> {
     const decoder = this.format.createDecoder({ tables: this.tables, tableIndex, flatRows });
     const width = Math.max(...this.tables.map(({ builder }) => builder.names.names.length), 1);
@@ -97,6 +99,7 @@ export class DecodedRows {
         do await this.flush();
         while (decoder.resume());
       }
+      free(piece);
     }
     decoder.finish();
     await this.flush();

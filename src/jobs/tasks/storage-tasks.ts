@@ -11,11 +11,12 @@ import {
   repairChunk,
   verifiedBytes,
 } from "../../chunks/repair.js";
+import { freeingEach } from "../threads/own-memory.js";
 import type { TaskContext } from "../threads/task-context.js";
 
 export const STORAGE_TASKS = {
   writeFile: (storage: StorageOptions, { factory, channel }: TaskContext): Promise<ChunkRef[]> =>
-    writeFileChunks(factory, storage, channel),
+    writeFileChunks(factory, storage, freeingEach(channel)),
 
   async readFile(file: FileRange, { store, channel }: TaskContext): Promise<void> {
     for await (const piece of readFileChunks(store, file)) await channel.write(piece);

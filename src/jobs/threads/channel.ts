@@ -4,6 +4,8 @@ import { MiB } from "../../base/limits.js";
 
 /** A sender waits while this much is unread, which is the backpressure between threads. */
 const WINDOW_BYTES = 2 * MiB;
+/** Each report of reading wakes the sender's thread. */
+const REPORT_BYTES = WINDOW_BYTES / 4;
 
 type StreamMessage = { type: "data"; bytes: Uint8Array } | { type: "end" } | { type: "read"; count: number };
 
@@ -18,6 +20,7 @@ export class Channel implements AsyncIterable<Uint8Array> {
   private readonly received: Uint8Array[] = [];
   private ended = false;
   private unreadBytes = 0;
+  private unreportedBytes = 0;
   private failure: YtError | undefined;
   private waiters: (() => void)[] = [];
 
@@ -61,7 +64,11 @@ export class Channel implements AsyncIterable<Uint8Array> {
     for (;;) {
       const bytes = this.received.shift();
       if (bytes) {
-        this.port.postMessage({ type: "read", count: bytes.length });
+        this.unreportedBytes += bytes.length;
+        if (this.unreportedBytes >= REPORT_BYTES) {
+          this.port.postMessage({ type: "read", count: this.unreportedBytes });
+          this.unreportedBytes = 0;
+        }
         yield bytes;
       } else if (this.ended) return;
       else await this.change();

@@ -3,11 +3,14 @@ import { Code, failure, YtError } from "../../base/errors.js";
 import type { Executor, JobListener, JobResult, JobSpec } from "../job.js";
 import type { TaskArgs, TaskName, TaskResult } from "../tasks/index.js";
 import { Channel } from "./channel.js";
+import { hasOwnMemory } from "./own-memory.js";
 import type { WorkerConfig } from "./task-context.js";
 import type { TaskRequest } from "./worker.js";
 
 export interface TaskStreams {
   input?: AsyncIterable<Uint8Array>;
+  /** Nothing else uses the pieces of `input`, so they need not be copied. */
+  givesInput?: boolean;
   /** Resolves when it can take more. */
   output?: (bytes: Uint8Array) => Promise<void>;
   signal?: AbortSignal;
@@ -68,7 +71,7 @@ export class WorkerPool implements Executor {
       channel.fail(error);
     };
     const send = async (source: AsyncIterable<Uint8Array>): Promise<void> => {
-      for await (const bytes of source) await channel.write(bytes);
+      for await (const bytes of source) await channel.write(bytes, streams.givesInput && hasOwnMemory(bytes));
       channel.end();
     };
     const receive = async (sink: (bytes: Uint8Array) => Promise<void>): Promise<void> => {
