@@ -37,7 +37,8 @@ function compiler(
       last = { pattern, escaper, compiled: make(pattern, escaper) };
     return last.compiled;
   };
-  if (args.every(({ isLiteral, type }) => isLiteral && type === "string")) {
+  // A constant such as `lower(null)` is of type string too.
+  if (args.every(({ isLiteral, evaluate }) => isLiteral && typeof evaluate([]) === "string")) {
     const [pattern, escaper] = args.map(({ evaluate }) => evaluate([]) as ByteString);
     get(pattern, escaper);
   }
