@@ -12,7 +12,10 @@ export interface Codec {
   decompress(stored: Uint8Array, size: number): Uint8Array;
 }
 
-export type Compressor = Omit<Codec, "savingMin">;
+export interface Compressor extends Omit<Codec, "savingMin"> {
+  /** The unpacked size that a block states in its header, which is what its library will allocate. */
+  statedSize?(stored: Buffer): number | undefined;
+}
 
 interface Family {
   /** The names are then `family_level`. */
@@ -30,6 +33,7 @@ async function loadLz4(): Promise<Compressor> {
   return {
     compress: (block) => compressSync(asBuffer(block)),
     decompress: (stored) => uncompressSync(stored),
+    statedSize: (stored) => (stored.length < 4 ? undefined : stored.readUInt32LE(0)),
   };
 }
 
@@ -38,11 +42,19 @@ async function loadLz4High(): Promise<Compressor> {
   return { ...(await loadLz4()), compress: compressLz4High };
 }
 
+/** A snappy block starts with its unpacked size, as a varint. */
+export function snappySize(stored: Buffer): number | undefined {
+  const last = stored.subarray(0, 5).findIndex((byte) => byte < 0x80);
+  if (last < 0) return undefined;
+  return stored.subarray(0, last + 1).reduceRight((size, byte) => size * 128 + (byte & 0x7f), 0);
+}
+
 async function loadSnappy(): Promise<Compressor> {
   const { compressSync, uncompressSync } = await import("snappy");
   return {
     compress: (block) => compressSync(block),
     decompress: (stored) => uncompressSync(stored, { asBuffer: true }) as Buffer,
+    statedSize: snappySize,
   };
 }
 
@@ -50,8 +62,9 @@ async function loadSnappy(): Promise<Compressor> {
 const OUTPUT_PIECE_BYTES_MAX = 4 * MiB;
 
 /** With room for all of it, the output is made in one piece. */
-function outputOf(size: number): { chunkSize: number } {
-  return { chunkSize: Math.min(size, OUTPUT_PIECE_BYTES_MAX) + zlib.constants.Z_MIN_CHUNK };
+function outputOf(size: number): { chunkSize: number; maxOutputLength: number } {
+  const chunkSize = Math.min(size, OUTPUT_PIECE_BYTES_MAX) + zlib.constants.Z_MIN_CHUNK;
+  return { chunkSize, maxOutputLength: Math.max(size, 1) };
 }
 
 async function loadZlib(level: number): Promise<Compressor> {
@@ -71,10 +84,12 @@ async function loadBrotli(level: number): Promise<Compressor> {
 }
 
 async function loadZstdLevel(level: number): Promise<Compressor> {
-  const zstd = await (await import("./zstd.js")).loadZstd();
+  const { declaredSize, loadZstd } = await import("./zstd.js");
+  const zstd = await loadZstd();
   return {
     compress: (block) => zstd.compress(block, level),
     decompress: (stored, size) => zstd.decompress(stored, { defaultHeapSize: size }),
+    statedSize: declaredSize,
   };
 }
 
@@ -90,17 +105,22 @@ const FAMILIES: Record<string, Family> = {
   zstd: { levels: [1, 21], load: loadZstdLevel },
   brotli: { levels: [1, 11], load: loadBrotli },
   lzma: { levels: [0, 9], load: async (level) => (await import("./compression/lzma.js")).loadLzma(level) },
-  bzip2: { levels: [1, 9], load: async (level) => (await import("./compression/bzip2.js")).loadBzip2(level) },
+  bzip2: {
+    levels: [1, 9],
+    load: async (level) => (await import("./compression/bzip2.js")).loadBzip2(level, OUTPUT_PIECE_BYTES_MAX),
+  },
 };
 
-function codecOf({ compress, decompress }: Compressor, savingMin: number): Codec {
+function codecOf(name: string, { compress, decompress, statedSize }: Compressor, savingMin: number): Codec {
+  const corrupt = (size: number): Error =>
+    failure(`a block is corrupt: ${name} does not unpack it to ${size} bytes`);
   return {
     savingMin,
     compress,
     decompress(stored, size) {
+      if (statedSize && statedSize(asBuffer(stored)) !== size) throw corrupt(size);
       const block = decompress(stored, size);
-      if (block.length !== size)
-        throw failure(`a block unpacks to ${block.length} bytes, and not to ${size}`);
+      if (block.length !== size) throw corrupt(size);
       return block;
     },
   };
@@ -109,7 +129,8 @@ function codecOf({ compress, decompress }: Compressor, savingMin: number): Codec
 const LOADERS = new Map<string, () => Promise<Codec>>();
 for (const [family, { levels, savingMin = 0, load }] of Object.entries(FAMILIES)) {
   for (let level = levels?.[0] ?? 0; level <= (levels?.[1] ?? 0); level++) {
-    LOADERS.set(levels ? `${family}_${level}` : family, async () => codecOf(await load(level), savingMin));
+    const name = levels ? `${family}_${level}` : family;
+    LOADERS.set(name, async () => codecOf(name, await load(level), savingMin));
   }
 }
 

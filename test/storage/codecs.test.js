@@ -1,4 +1,5 @@
 import { readFileSync } from "node:fs";
+import { getHeapStatistics } from "node:v8";
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
 import { CODEC_NAMES, codecName, loadCodec } from "../../dist/chunks/codecs.js";
@@ -70,10 +71,39 @@ describe("compression", () => {
     fc.assert(property, { numRuns });
   });
 
-  test.each(["bzip2_9", "zstd_1"])("%s takes a block that outgrows its first memory", async (name) => {
-    const block = Buffer.concat([TEXT, Buffer.alloc(20_000_000), TEXT]);
-    expect(roundTrip(await loadCodec(name), block).equals(block)).toBe(true);
+  const FAMILIES = ["lz4", "snappy", "zlib_1", "zstd_1", "brotli_1", "lzma_0", "bzip2_1"];
+
+  test.each(FAMILIES)("%s takes no memory for a wrong size or for a block of another codec", async (name) => {
+    const codec = await loadCodec(name);
+    const others = await Promise.all(FAMILIES.filter((each) => each !== name).map(loadCodec));
+    const foreign = [Buffer.alloc(0), Buffer.alloc(20, 0x7f), ...others.map((each) => each.compress(TEXT))];
+    const stored = codec.compress(TEXT);
+    const before = getHeapStatistics().external_memory;
+    for (const block of foreign) expect(() => codec.decompress(block, TEXT.length)).toThrow();
+    for (const size of [0, TEXT.length - 1]) expect(() => codec.decompress(stored, size)).toThrow();
+    for (const size of [TEXT.length + 1, 2 ** 30, 2 ** 32 - 1])
+      expect(() => codec.decompress(stored, size)).toThrow(`${name} does not unpack it to ${size} bytes`);
+    expect(getHeapStatistics().external_memory - before).toBeLessThan(50_000_000);
+    expect(roundTrip(codec, TEXT).equals(TEXT)).toBe(true);
   });
+
+  test.each(["lz4", "snappy", "lzma_0"])(
+    "%s refuses a header of gigabytes without unpacking",
+    async (name) => {
+      const codec = await loadCodec(name);
+      expect(() => codec.decompress(Buffer.from("ffffffff07ffffff7f00000000", "hex"), 100)).toThrow(
+        `a block is corrupt: ${name} does not unpack it to 100 bytes`,
+      );
+    },
+  );
+
+  test.each(["bzip2_9", "zstd_1", "zlib_1"])(
+    "%s takes a block that outgrows its first memory",
+    async (name) => {
+      const block = Buffer.concat([TEXT, Buffer.alloc(20_000_000), TEXT]);
+      expect(roundTrip(await loadCodec(name), block).equals(block)).toBe(true);
+    },
+  );
 });
 
 describe.each([...ERASURE_CODES])("%s", (erasure, code) => {

@@ -24,6 +24,7 @@ declare const WebAssembly: {
 
 const PAGE_BYTES = 65_536;
 const LENGTH_BYTES = 4;
+const OUTPUT_IS_FULL = -8;
 
 let loading: Promise<Library> | undefined;
 
@@ -52,10 +53,17 @@ async function instantiate(): Promise<Library> {
   return library;
 }
 
-export async function loadBzip2(level: number): Promise<Compressor> {
+/** A block gets `firstRoom` bytes to unpack into, and more only once it has filled those. */
+export async function loadBzip2(level: number, firstRoom: number): Promise<Compressor> {
   loading ??= instantiate();
   const library = await loading;
-  const run = (transform: Transform, input: Uint8Array, room: number, ...options: number[]): Uint8Array => {
+  const run = (
+    transform: Transform,
+    input: Uint8Array,
+    room: number,
+    roomMax: number,
+    ...options: number[]
+  ): Uint8Array => {
     const lengthAt = library.malloc(LENGTH_BYTES + input.length + room);
     if (lengthAt === 0) throw failure("bzip2 is out of memory");
     const inputAt = lengthAt + LENGTH_BYTES;
@@ -64,17 +72,21 @@ export async function loadBzip2(level: number): Promise<Compressor> {
       new DataView(library.memory.buffer).setUint32(lengthAt, room, true);
       new Uint8Array(library.memory.buffer).set(input, inputAt);
       const status = transform(outputAt, lengthAt, inputAt, input.length, ...options);
-      if (status !== 0) throw failure(`bzip2 failed with code ${status}`);
       const length = new DataView(library.memory.buffer).getUint32(lengthAt, true);
-      return new Uint8Array(library.memory.buffer, outputAt, length).slice();
+      if (status === 0) return new Uint8Array(library.memory.buffer, outputAt, length).slice();
+      if (status !== OUTPUT_IS_FULL || room === roomMax) throw failure(`bzip2 failed with code ${status}`);
     } finally {
       library.free(lengthAt);
     }
+    return run(transform, input, Math.min(room * 4, roomMax), roomMax, ...options);
   };
   return {
-    // The library's manual promises that 1% and 600 bytes more are always enough.
-    compress: (block) =>
-      run(library.BZ2_bzBuffToBuffCompress, block, Math.ceil(block.length * 1.01) + 600, level, 0, 0),
-    decompress: (stored, size) => run(library.BZ2_bzBuffToBuffDecompress, stored, size, 0, 0),
+    compress(block) {
+      // The library's manual promises that 1% and 600 bytes more are always enough.
+      const room = Math.ceil(block.length * 1.01) + 600;
+      return run(library.BZ2_bzBuffToBuffCompress, block, room, room, level, 0, 0);
+    },
+    decompress: (stored, size) =>
+      run(library.BZ2_bzBuffToBuffDecompress, stored, Math.min(size, firstRoom), size, 0, 0),
   };
 }

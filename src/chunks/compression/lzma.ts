@@ -21,6 +21,8 @@ const DICTIONARY_BITS = [16, 18, 20, 21, 22, 22, 23, 23, 24, 24];
 const NICE_LENGTHS = [8, 12, 16, 24, 32, 48, 64, 128, 192, 273];
 const DICTIONARY_BITS_MIN = 12;
 const FOUR_BYTE_HASH = 1;
+/** The u64 unpacked size follows the coder's properties. */
+const SIZE_OFFSET = 5;
 
 export async function loadLzma(level: number): Promise<Compressor> {
   const entry = pathToFileURL(createRequire(import.meta.url).resolve("lzma1"));
@@ -39,5 +41,7 @@ export async function loadLzma(level: number): Promise<Compressor> {
       return Buffer.compare(lzma.decompress(stored), block) === 0 ? stored : block;
     },
     decompress: (stored) => lzma.decompress(stored),
+    statedSize: (stored) =>
+      stored.length < SIZE_OFFSET + 8 ? undefined : Number(stored.readBigUInt64LE(SIZE_OFFSET)),
   };
 }

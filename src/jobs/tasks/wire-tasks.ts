@@ -4,7 +4,7 @@ import zlib from "node:zlib";
 import { asBuffer } from "../../base/bytes.js";
 import { failure } from "../../base/errors.js";
 import { MiB } from "../../base/limits.js";
-import { loadCodec } from "../../chunks/codecs.js";
+import { loadCodec, snappySize } from "../../chunks/codecs.js";
 import { decompressZstd } from "../../chunks/zstd.js";
 
 export const WIRE_BLOCK_BYTES_MAX = 128 * MiB;
@@ -29,12 +29,8 @@ async function compressWireBlock({
 }
 
 function declaredSize(codec: string, payload: Buffer): number {
-  if (codec !== "snappy")
-    return payload.length < SIZE_BYTES ? Number.NaN : Number(payload.readBigUInt64LE(0));
-  const last = payload.subarray(0, 5).findIndex((byte) => byte < 0x80);
-  return last < 0
-    ? Number.NaN
-    : payload.subarray(0, last + 1).reduceRight((size, byte) => size * 128 + (byte & 0x7f), 0);
+  if (codec === "snappy") return snappySize(payload) ?? Number.NaN;
+  return payload.length < SIZE_BYTES ? Number.NaN : Number(payload.readBigUInt64LE(0));
 }
 
 /** Each way yields no more than `size` bytes, whatever the block holds. */
