@@ -40,6 +40,8 @@ function watchWorker(name, state, deadline, report) {
     if (state.inputs[0] !== progress.inputs) progress = { inputs: state.inputs[0], at: now };
     else if (progress.inputs > inputsBefore && now - progress.at > HANG_SECONDS) {
       blame(`hang in round ${state.seed[0]}`, `one input took over ${HANG_SECONDS} s`);
+      // Native code is not interrupted, so the thread may take a while to stop.
+      clearInterval(watchdog);
       worker.terminate();
     }
   }, WATCH_MS);

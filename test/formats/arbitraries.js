@@ -31,7 +31,7 @@ const below = (limit) => fc.bigInt({ min: 0n, max: BigInt(limit) - 1n }).map(uin
 export const mapOf = (key, value, maxLength = 4) =>
   fc.array(fc.tuple(key, value), { maxLength }).map((pairs) => new Map(pairs));
 
-const scalar = fc.oneof(
+export const scalar = fc.oneof(
   fc.constant(null),
   fc.boolean(),
   signed(64),

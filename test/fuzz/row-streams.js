@@ -112,8 +112,48 @@ async function refusalOr(reading) {
   }
 }
 
-async function checkRows({ format, exact, schemas, control }, input, random) {
+/** How many rows the WebAssembly way for flat rows has taken, so that a test can see that inputs reach it. */
+export const flatRowCounts = { decode: 0, encode: 0 };
+
+const counted = (flatRows) => (direction, dialect) => {
+  const transcoder = flatRows(direction, dialect);
+  const take = transcoder.take.bind(transcoder);
+  transcoder.take = (start, names, out) => {
+    const end = take(start, names, out);
+    flatRowCounts[direction] += transcoder.rowCount;
+    return end;
+  };
+  return transcoder;
+};
+
+/** The format, with what `change` makes of the way for flat rows that it is offered. */
+const withFlatRows = (format, change) => ({
+  createDecoder: (context) => format.createDecoder({ ...context, flatRows: change(context.flatRows) }),
+  createEncoder: (context) => format.createEncoder({ ...context, flatRows: change(context.flatRows) }),
+});
+
+const spelledRows = (tables) =>
+  tables.map(({ rows, names }) => `${names.names}:${rows.toByteString()}`).join();
+const spelledRefusal = (error) => {
+  if (error instanceof YtError) return `refused: ${error.message}`;
+  throw error;
+};
+
+/** With the way for flat rows and without it, the bytes and the errors must be the same. */
+async function compareWays({ format, schemas, control }, input, tables) {
+  const compare = async (what, work) => {
+    const general = await work(withFlatRows(format, () => undefined)).catch(spelledRefusal);
+    expectSame(what, general, await work(withFlatRows(format, counted)).catch(spelledRefusal));
+  };
+  await compare("flat rows are read differently", (way) => readRows(way, schemas, input).then(spelledRows));
+  if (tables)
+    await compare("flat rows are written differently", (way) => writeRows(way, schemas, tables, control));
+}
+
+async function checkRows(setting, input, random) {
+  const { format, exact, schemas, control } = setting;
   const { tables, refusal } = await refusalOr(readRows(format, schemas, input, random));
+  if (setting.isFlat) await compareWays(setting, input, tables);
   const rows = tables ? describeTables(tables) : "a refusal";
   if (random.below(4) === 0) {
     const whole = await refusalOr(readRows(format, schemas, input));
@@ -132,6 +172,7 @@ async function checkRows({ format, exact, schemas, control }, input, random) {
 /**
  * A sample of `rows` in the format `node`, in each of `tableCount` tables; undefined if it cannot hold them.
  * Where `node` loses something by design, `exactNode` is the format of the round trip.
+ * `isFlat` marks rows that are meant for the WebAssembly way.
  */
 export async function rowSample({
   node,
@@ -153,7 +194,7 @@ export async function rowSample({
     if (error.code === CANNOT_REPRESENT) return undefined;
     throw error;
   }
-  const setting = { format, exact: new Format(exactNode), schemas, control };
+  const setting = { format, exact: new Format(exactNode), schemas, control, isFlat: rest.isFlat };
   const columns = schema.columns.map(({ name, type }) => `${JSON.stringify(name)}: ${describeType(type)}`);
   return {
     input,

@@ -23,7 +23,7 @@ import { bytesOf, draw, FLAG } from "../samples.js";
 import { mutatedTree } from "../tree-mutations.js";
 
 const TRAILER_BYTES = 16;
-const CODECS = ["none", "lz4", "snappy", "zlib_1", "zstd_1", "brotli_1"];
+const CODECS = ["none", "lz4", "snappy", "zlib_1", "zstd_1", "brotli_1", "lzma_0", "bzip2_1"];
 const VALUES = [
   ...[
     undefined,

@@ -21,7 +21,12 @@ export const sample = firstSample((random) => {
   const options = random.below(3) ? someOptions(OPTIONS, random) : {};
   return structuredSample(
     "json",
-    { options, exact: EXACT, words: [...WORDS, "\xd0\x96", "\xc3\xbf", "\n"] },
+    {
+      options,
+      flatOptions: { encode_utf8: FLAG },
+      exact: EXACT,
+      words: [...WORDS, "\xd0\x96", "\xc3\xbf", "\n"],
+    },
     random,
   );
 });
