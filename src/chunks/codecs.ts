@@ -112,15 +112,20 @@ const FAMILIES: Record<string, Family> = {
 };
 
 function codecOf(name: string, { compress, decompress, statedSize }: Compressor, savingMin: number): Codec {
-  const corrupt = (size: number): Error =>
-    failure(`a block is corrupt: ${name} does not unpack it to ${size} bytes`);
+  const corrupt = (size: number, reason: string): Error =>
+    failure(`a block is corrupt: ${name} does not unpack it to ${size} bytes (${reason})`);
   return {
     savingMin,
     compress,
     decompress(stored, size) {
-      if (statedSize && statedSize(asBuffer(stored)) !== size) throw corrupt(size);
-      const block = decompress(stored, size);
-      if (block.length !== size) throw corrupt(size);
+      if (statedSize && statedSize(asBuffer(stored)) !== size) throw corrupt(size, "its header differs");
+      let block: Uint8Array;
+      try {
+        block = decompress(stored, size);
+      } catch (error) {
+        throw corrupt(size, (error as Error).message);
+      }
+      if (block.length !== size) throw corrupt(size, `it holds ${block.length}`);
       return block;
     },
   };

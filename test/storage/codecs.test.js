@@ -79,9 +79,8 @@ describe("compression", () => {
     const foreign = [Buffer.alloc(0), Buffer.alloc(20, 0x7f), ...others.map((each) => each.compress(TEXT))];
     const stored = codec.compress(TEXT);
     const before = getHeapStatistics().external_memory;
-    for (const block of foreign) expect(() => codec.decompress(block, TEXT.length)).toThrow();
-    for (const size of [0, TEXT.length - 1]) expect(() => codec.decompress(stored, size)).toThrow();
-    for (const size of [TEXT.length + 1, 2 ** 30, 2 ** 32 - 1])
+    for (const block of foreign) expect(() => codec.decompress(block, TEXT.length)).toThrow("is corrupt");
+    for (const size of [0, TEXT.length - 1, TEXT.length + 1, 2 ** 30, 2 ** 32 - 1])
       expect(() => codec.decompress(stored, size)).toThrow(`${name} does not unpack it to ${size} bytes`);
     expect(getHeapStatistics().external_memory - before).toBeLessThan(50_000_000);
     expect(roundTrip(codec, TEXT).equals(TEXT)).toBe(true);
@@ -92,7 +91,7 @@ describe("compression", () => {
     async (name) => {
       const codec = await loadCodec(name);
       expect(() => codec.decompress(Buffer.from("ffffffff07ffffff7f00000000", "hex"), 100)).toThrow(
-        `a block is corrupt: ${name} does not unpack it to 100 bytes`,
+        `a block is corrupt: ${name} does not unpack it to 100 bytes (its header differs)`,
       );
     },
   );

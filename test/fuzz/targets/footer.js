@@ -169,8 +169,6 @@ export async function sample(random) {
     input: bytes.toString("latin1", blocks.length, bytes.length - TRAILER_BYTES),
     context: JSON.stringify(storage),
     mutate,
-    // Those of the libraries that decompress.
-    isExpected: (error) => error.constructor === Error && !/^Internal error/.test(error.message),
     check,
   };
 }
