@@ -2,6 +2,7 @@ import fc from "fast-check";
 import { attributesOf } from "../../../dist/yson/node.js";
 import { anyTable, typedTable } from "../../formats/arbitraries.js";
 import { optional, skiffFor, wire } from "../../formats/skiff-schemas.js";
+import { schemaOf } from "../../formats/support.js";
 import { firstSample, rowSample } from "../row-streams.js";
 import { draw, formatNode } from "../samples.js";
 
@@ -24,6 +25,10 @@ const SPARSE = {
   b: ["string32", fc.string()],
   c: ["double", fc.double()],
 };
+/** Without it, `$other_columns` could give a sparse column a value that its field cannot be written from. */
+const SPARSE_SCHEMA = schemaOf(
+  "<strict=%false>[{name=a;type=int8};{name=b;type=string};{name=c;type=double}]",
+);
 const sparseRow = fc
   .record(
     {
@@ -40,7 +45,11 @@ function layoutOf(random) {
   if (choice === 1) {
     const columns = Object.entries(SPARSE).map(([name, [type]]) => wire(type, name));
     const rows = draw(fc.array(sparseRow, { minLength: 1, maxLength: 3 }), random);
-    return { rows, fields: [wire("repeated_variant16", "$sparse_columns", ...columns), OTHERS] };
+    return {
+      schema: SPARSE_SCHEMA,
+      rows,
+      fields: [wire("repeated_variant16", "$sparse_columns", ...columns), OTHERS],
+    };
   }
   const table = draw(typedTable, random);
   const asYson = ({ name }) => wire("yson32", name);
