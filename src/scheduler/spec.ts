@@ -83,10 +83,11 @@ export const inputPath = pathWith({
 });
 export const outputPath = pathWith({
   ...writePathAttributes,
+  create: flag,
   teleport: flag,
   transaction_id: refused(),
   row_count_limit: refused(),
-  ...hints("auto_merge", "create"),
+  auto_merge: hint,
 });
 const filePath = pathWith({
   ...readPathAttributes,

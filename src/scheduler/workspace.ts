@@ -6,18 +6,14 @@ import { ROW_BYTES_MAX } from "../base/limits.js";
 import type { TableTarget } from "../chunks/table-writer.js";
 import type { Actor } from "../cypress/creating.js";
 import type { Master } from "../cypress/master.js";
-import {
-  beginTableUpload,
-  finishTableUpload,
-  tableWriterOptions,
-  targetOf,
-} from "../cypress/table-upload.js";
+import { finishTableUpload, tableWriterOptions, targetOf } from "../cypress/table-upload.js";
 import type { Scope, Transaction } from "../cypress/transactions.js";
 import { tableSchema } from "../schema/table-schema.js";
 import { mapOf } from "../yson/node.js";
 import type { Fields } from "../yson/shape.js";
 import { parseYson } from "../yson/tree.js";
 import type { Controller, FinishedOutput, PrepareContext, SpecOf } from "./controller.js";
+import { beginOutput } from "./controllers/tables.js";
 import type { Resources, StoredResult, Workspace } from "./operation.js";
 
 const STDERR_SCHEMA = `<unique_keys=%true>[
@@ -64,7 +60,7 @@ export function openWorkspace(
   if (spec.stderr_table_path) {
     const tx = start("stderr", undefined);
     const rich = { ...spec.stderr_table_path, schema: tableSchema.read(parseYson(STDERR_SCHEMA)) };
-    workspace.stderrTable = { tx: tx.id, upload: beginTableUpload(master, tx, rich) };
+    workspace.stderrTable = { tx: tx.id, upload: beginOutput(master, tx, rich) };
   }
   return workspace;
 }

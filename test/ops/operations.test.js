@@ -539,3 +539,36 @@ describe("bad input", () => {
     expect(error.message).toContain(message);
   });
 });
+
+describe("an output with `create`", () => {
+  const created = (path, others) => rich(path, { create: true, ...others });
+  // `api.run` would create the outputs itself.
+  const finish = async (operation_type, spec) =>
+    server.api.wait((await server.api.call("start_operation", { operation_type, spec })).operation_id);
+
+  test("is made if it is missing, and kept if it is there", async () => {
+    const out = fresh();
+    const spec = {
+      input_table_paths: [await table([keys(1)])],
+      output_table_path: created(out, { append: true }),
+    };
+    await finish("merge", spec);
+    await finish("merge", spec);
+    expect(await server.api.readTable(out)).toEqual(keys(1, 1));
+  });
+
+  test("is not left by a failure, unlike the stderr table", async () => {
+    const [out, errors] = [fresh(), fresh()];
+    await failureOf(
+      finish("map", {
+        mapper: shell("echo oops >&2; exit 1"),
+        input_table_paths: [await table([keys(1)])],
+        output_table_paths: [created(out)],
+        stderr_table_path: created(errors),
+        max_failed_job_count: 1,
+      }),
+    );
+    expect((await failureOf(server.api.get(out))).message).toContain("has no child");
+    expect(await server.api.readTable(errors)).toMatchObject([{ data: "oops\n" }]);
+  });
+});

@@ -7,6 +7,8 @@ import { Code, failure, YtError } from "../../base/errors.js";
 import type { Guid } from "../../base/guid.js";
 import { MiB } from "../../base/limits.js";
 import { bytesOfSlices, type Slice, type TableSource } from "../../chunks/slices.js";
+import { create } from "../../cypress/creating.js";
+import type { Master } from "../../cypress/master.js";
 import type { Node } from "../../cypress/node.js";
 import { resolveNode, resolveTyped } from "../../cypress/resolve.js";
 import { type TableView, viewTable } from "../../cypress/table-access.js";
@@ -63,12 +65,17 @@ export function lockInputs(context: PrepareContext, paths: InputPath[], allowsFo
   });
 }
 
+export function beginOutput(master: Master, tx: Transaction, rich: OutputPath): TableUpload {
+  if (rich.create) create(master, { tx, user: tx.owner }, rich.path, "table", { ignoreExisting: true });
+  return beginTableUpload(master, tx, rich);
+}
+
 export function lockOutputs(
   { master, outputTx, uploads }: PrepareContext,
   paths: OutputPath[],
 ): TableUpload[] {
   return paths.map((rich) => {
-    const upload = beginTableUpload(master, outputTx, rich);
+    const upload = beginOutput(master, outputTx, rich);
     if (uploads.some(({ node }) => node === upload.node))
       throw failure(`Output table ${toText(upload.path)} is given twice`);
     uploads.push(upload);
