@@ -64,6 +64,11 @@ export class Context implements Caller {
     return new Context(this.driver, transactionId);
   }
 
+  /** Where to read a path: under the transaction that it names, if it does. */
+  reading({ attributes }: YPath): Context {
+    return attributes.transaction_id ? this.under(attributes.transaction_id as string) : this;
+  }
+
   path(given: PathLike): YPath {
     const path = ypath(given);
     const { prefix } = this.config;

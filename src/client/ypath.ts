@@ -189,7 +189,7 @@ export class YPath {
     return this.with({ file_name: name });
   }
 
-  /** Makes an operation see this input as the transaction does. */
+  /** Makes an operation or a reader see this table or file as the transaction does. */
   inTransaction(id: string): YPath {
     return this.with({ transaction_id: id });
   }

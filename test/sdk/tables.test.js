@@ -292,3 +292,19 @@ describe("readers and writers", () => {
     await expect(client.readTable(path).toArray()).rejects.toThrow(`${path} is a file, not a table`);
   });
 });
+
+test("every reader sees a path as the transaction that it names does", async () => {
+  const { client } = shared;
+  const [table, file] = [newPath(), newPath()];
+  await client.writeTable(table, [{ n: 1 }]);
+  await client.writeFile(file, "old");
+  await client.transaction(async (tx) => {
+    await tx.writeTable(table, [{ n: 2 }]);
+    await tx.writeFile(file, "new");
+    const [rows, bytes] = [table, file].map((path) => ypath(path).inTransaction(tx.id));
+    expect(await client.readTable(rows).toArray()).toEqual([{ n: 2 }]);
+    expect(await client.readRawTable(rows, "dsv").text()).toBe("n=2\n");
+    expect(await client.exportBytes(rows, { format: "jsonl" }).text()).toBe('{"n":2}\n');
+    expect(await client.readFile(bytes).text()).toBe("new");
+  });
+});

@@ -47,7 +47,7 @@ export function exportBytes(
     });
     try {
       for await (const piece of download(
-        new Context(driver, context.transactionId),
+        new Context(driver, context.reading(path).transactionId),
         `export_table ${path.path}`,
         "export_table",
         parameters,

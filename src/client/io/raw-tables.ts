@@ -40,7 +40,7 @@ export function readRawTable(
   };
   return new ByteReader(async function* () {
     const all = { ...parameters, path: await resolveKeys(context, path, signal) };
-    yield* download(context, `read_table ${path.path}`, "read_table", all, signal);
+    yield* download(context.reading(path), `read_table ${path.path}`, "read_table", all, signal);
   });
 }
 

@@ -12,7 +12,7 @@ export async function* fromSnapshot<T>(
   signal: AbortSignal | undefined,
   read: (context: Context, byId: YPath) => AsyncIterable<T>,
 ): AsyncGenerator<T> {
-  const lease = await Lease.start(parent, { title: `Reading ${path.path}`, signal });
+  const lease = await Lease.start(parent.reading(path), { title: `Reading ${path.path}`, signal });
   try {
     const { context } = lease;
     const plain = new YPath(path.path);
@@ -26,7 +26,7 @@ export async function* fromSnapshot<T>(
       typeof lock === "string"
         ? await context.call({ command: "get", parameters: { path: plain.attribute("id") }, signal })
         : (lock as YsonMap).node_id;
-    yield* read(context, new YPath(`#${id}`, path.attributes));
+    yield* read(context, new YPath(`#${id}`, path.attributes).with({ transaction_id: undefined }));
   } finally {
     await lease.release();
   }

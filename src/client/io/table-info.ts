@@ -22,14 +22,10 @@ export async function tableInfo(
   name = path.path,
 ): Promise<TableInfo> {
   const attributes = ["type", "schema", "schema_mode", "row_count", "data_weight"];
-  const owner = path.attributes.transaction_id as string | undefined;
-  const found = await new Cypress(owner ? context.under(owner) : context).get<YsonMap>(
-    new YPath(path.path).attribute(),
-    {
-      attributes,
-      signal,
-    },
-  );
+  const found = await new Cypress(context.reading(path)).get<YsonMap>(new YPath(path.path).attribute(), {
+    attributes,
+    signal,
+  });
   if (found.schema === undefined) throw failure(`${name} is a ${found.type}, not a table`, { path: name });
   const stored = TableSchema.fromYson(found.schema);
   const renames = (path.attributes.rename_columns ?? {}) as Record<string, string>;
