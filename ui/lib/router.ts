@@ -4,6 +4,11 @@ import { Store, useStore } from "./store.js";
 
 export type Query = Record<string, string | number | undefined>;
 
+// The Python client prints the link to an operation as /?page=operation&mode=detail&id=ID.
+const opened = new URL(location.href).searchParams;
+if (location.pathname === "/" && opened.get("page") === "operation")
+  history.replaceState(null, "", itemUrl("operations", opened.get("id") ?? ""));
+
 const address = new Store(new URL(location.href));
 addEventListener("popstate", () => address.set(new URL(location.href)));
 

@@ -128,3 +128,14 @@ test("a dynamic table is created, mounted, read from a key and unmounted", async
   await tab.submit("Unmount", {});
   await tab.see("Unmounted", tab.page.getByRole("table", { name: "Tablets" }));
 });
+
+test("the link that the Python client prints opens the operation", async () => {
+  const id = await server.api.startOperation("vanilla", {
+    title: "Sound the depths",
+    tasks: { main: { command: "true", job_count: 1 } },
+  });
+  const tab = await openTab(server);
+  await tab.page.goto(`/?page=operation&mode=detail&id=${id}&tab=details`);
+  await tab.see("Sound the depths");
+  expect(tab.page.url()).toBe(`${server.url}/operations/${id}`);
+});
