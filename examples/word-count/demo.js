@@ -110,7 +110,7 @@ async function main() {
   const start = performance.now();
   let server;
   try {
-    server = await startServer(resolveConfig({ data, port: 0 }));
+    server = await startServer(resolveConfig({ data, port: 0, "log-level": "warn" }));
     const counts = await countWords(server.url, text);
     const seconds = ((performance.now() - start) / 1000).toFixed(2);
     const total = counts.reduce((sum, { count }) => sum + Number(count), 0);
