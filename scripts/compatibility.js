@@ -9,17 +9,10 @@ import { commonFields } from "../dist/scheduler/spec.js";
 import { UPSTREAM_COMMANDS } from "./upstream-commands.js";
 
 const PAGE = new URL("../docs/compatibility.md", import.meta.url);
+const DIFFERENCES = new URL("compatibility-differences.md", import.meta.url);
 
 function codeList(names) {
   return names.map((name) => `\`${name}\``).join(", ");
-}
-
-/** Padded as the formatter pads it. */
-function table(header, rows) {
-  const widths = header.map((_, i) => Math.max(...[header, ...rows].map((cells) => cells[i].length)));
-  return [header, widths.map((width) => "-".repeat(width)), ...rows]
-    .map((cells) => `| ${cells.map((cell, i) => cell.padEnd(widths[i])).join(" | ")} |`)
-    .join("\n");
 }
 
 function wrapped(text, indent = "") {
@@ -88,21 +81,13 @@ function commandsSection() {
 ${rows.map(([state, names]) => `### ${state}\n\n${wrapped(codeList(names))}`).join("\n\n")}`;
 }
 
-function formatsTable() {
-  const mark = (ability) => (ability ? "yes" : "no");
-  return table(
-    ["Format", "Rows in", "Rows out", "Single values"],
-    FORMATS.map((each) => [
-      codeList([each.name]),
-      ...[each.createDecoder, each.createEncoder, each.writeValue].map(mark),
-    ]),
-  );
-}
-
 const page = `# Compatibility with YTsaurus
 
-\`npm run build && node scripts/compatibility.js\` writes this page from the declarations of the commands, the formats
-and the operation specs. With \`--check\`, the script fails if the page is out of date.
+\`npm run build && node scripts/compatibility.js\` writes this page from \`scripts/compatibility-differences.md\` and the
+declarations of the commands, the formats and the operation specs. With \`--check\`, the script fails if the page is out of date.
+
+${readFileSync(DIFFERENCES, "utf8")}
+## How to read the lists
 
 An option **without effect** is accepted and changes nothing, as it only tunes YTsaurus. A **refused** option would change
 results and is not built: any value but one that means "off" is an error that names it. Other declared options work. As in
@@ -122,7 +107,7 @@ ${optionsList([["*", commonParams], ...COMMANDS.map(({ name, params }) => [name,
 
 ## Formats
 
-${formatsTable()}
+[Formats](formats.md) lists those that work, and those that are absent.
 
 ${optionsList(FORMATS.map(({ name, options }) => [name, options]))}
 
