@@ -33,7 +33,7 @@ if (isStale("dist/.built", "src", "tsconfig.json", "scripts/bundle-entries.js"))
   run(process.execPath, "scripts/bundle-entries.js");
   writeFileSync(join(root, "dist/.built"), "");
 }
-for (const name of ["kernel", "flat-rows"].filter((each) => isStale(`dist/${each}.wasm`, "wasm"))) {
+for (const name of ["kernel", "flat-rows", "lz4"].filter((each) => isStale(`dist/${each}.wasm`, "wasm"))) {
   const options = ["-O3", "--enable", "simd", "--runtime", "stub", "--noAssert", "--use", "abort="];
   run("node_modules/.bin/asc", `wasm/${name}.ts`, "--outFile", `dist/${name}.wasm`, ...options);
 }

@@ -62,11 +62,11 @@ function unreadable(error: unknown, id: ChunkId, path: ByteString): YtError {
   });
 }
 
-/** Two buffers: one holds the block in use while the next is read into the other. */
-export type BlockBuffers = [ByteSink, ByteSink];
+/** One of the first two holds the stored block in use while the next is read into the other. */
+export type BlockBuffers = [ByteSink, ByteSink, decompressed: ByteSink];
 
 export function blockBuffers(): BlockBuffers {
-  return [new ByteSink(0), new ByteSink(0)];
+  return [new ByteSink(0), new ByteSink(0), new ByteSink(0)];
 }
 
 export class ChunkReader {
@@ -113,8 +113,8 @@ export class ChunkReader {
     const copies = ids.map(() => new ByteSink(0));
     let blocks: ColumnBlock[] = [];
     const keep = (stored: Uint8Array, { size }: PlacedBlock): Uint8Array => {
-      if (stored.length !== size) return this.codec.decompress(stored, size);
       const copy = copies[blocks.length];
+      if (stored.length !== size) return this.codec.decompress(stored, size, copy);
       copy.length = 0;
       copy.append(stored);
       return copy.content();
@@ -146,7 +146,7 @@ export class ChunkReader {
 
   private decompressed(blocks: readonly PlacedBlock[], buffers: BlockBuffers): AsyncGenerator<Uint8Array> {
     return this.fetch(blocks, buffers, (stored, { size }) =>
-      stored.length === size ? stored : this.codec.decompress(stored, size),
+      stored.length === size ? stored : this.codec.decompress(stored, size, buffers[2]),
     );
   }
 

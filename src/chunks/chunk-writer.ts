@@ -26,6 +26,9 @@ const SKIP_RUN_MAX = 31;
 /** After a block that did not pay, a codec chosen for speed first tries this much of the next. */
 const PROBE_BYTES = 32 * KiB;
 
+/** Writers copy a block from here before they compress another. */
+const compressedBlock = new ByteSink(0);
+
 /** How a table or a file wants its new chunks. */
 export interface StorageOptions extends Placement {
   codec: string;
@@ -156,7 +159,7 @@ export class ChunkWriter {
   }
 
   private shrunk(bytes: Uint8Array): Uint8Array | undefined {
-    const compressed = this.codec.compress(bytes);
+    const compressed = this.codec.compress(bytes, compressedBlock);
     return compressed.length < bytes.length * (1 - this.codec.savingMin) ? compressed : undefined;
   }
 

@@ -1,15 +1,17 @@
 import zlib from "node:zlib";
+import type { ByteSink } from "../base/byte-sink.js";
 import { asBuffer } from "../base/bytes.js";
 import { failure } from "../base/errors.js";
 import { MiB } from "../base/limits.js";
 import { bare } from "../yson/node.js";
 import { type Shape, shape } from "../yson/shape.js";
 
+/** A result may be put into `into`, over what that held. Without it, the result has memory of its own or is the input. */
 export interface Codec {
   /** A block that shrinks by less than this share is stored as it is. */
   savingMin: number;
-  compress(block: Uint8Array): Uint8Array;
-  decompress(stored: Uint8Array, size: number): Uint8Array;
+  compress(block: Uint8Array, into?: ByteSink): Uint8Array;
+  decompress(stored: Uint8Array, size: number, into?: ByteSink): Uint8Array;
 }
 
 export interface Compressor extends Omit<Codec, "savingMin"> {
@@ -27,15 +29,7 @@ interface Family {
 /** These are chosen for speed, and a small saving costs every reader more time than it saves the disk. */
 const QUICK_SAVING_MIN = 1 / 6;
 
-/** The stored form is a u32 size and an LZ4 block. */
-async function loadLz4(): Promise<Compressor> {
-  const { compressSync, uncompressSync } = await import("lz4-napi");
-  return {
-    compress: (block) => compressSync(asBuffer(block)),
-    decompress: (stored) => uncompressSync(stored),
-    statedSize: (stored) => (stored.length < 4 ? undefined : stored.readUInt32LE(0)),
-  };
-}
+const loadLz4 = (): Promise<Compressor> => import("./compression/lz4.js");
 
 async function loadLz4High(): Promise<Compressor> {
   const { compressLz4High } = await import("./compression/lz4-high.js");
@@ -117,11 +111,11 @@ function codecOf(name: string, { compress, decompress, statedSize }: Compressor,
   return {
     savingMin,
     compress,
-    decompress(stored, size) {
+    decompress(stored, size, into) {
       if (statedSize && statedSize(asBuffer(stored)) !== size) throw corrupt(size, "its header differs");
       let block: Uint8Array;
       try {
-        block = decompress(stored, size);
+        block = decompress(stored, size, into);
       } catch (error) {
         throw corrupt(size, (error as Error).message);
       }

@@ -2,9 +2,9 @@
 import type { ByteSink } from "../base/byte-sink.js";
 import type { Bytes } from "../base/bytes.js";
 import { formatDouble } from "../base/doubles.js";
+import { instantiate, type WasmMemory } from "../chunks/wasm-module.js";
 import type { FlatDialect, FlatRows, FlatTranscoder } from "../formats/flat-rows.js";
 import type { NameTable } from "../rows/name-table.js";
-import { instantiate, type WasmMemory } from "./wasm-module.js";
 
 interface Exports {
   memory: WasmMemory;

@@ -3,13 +3,13 @@
 import { type ByteString, type Bytes, bytesOf } from "../base/bytes.js";
 import { assert, YtError } from "../base/errors.js";
 import { MiB } from "../base/limits.js";
+import { instantiate, type WasmMemory } from "../chunks/wasm-module.js";
 import { KeyEncoder } from "../rows/keys.js";
 import { type RowRun, type SourcedRun, skipRows } from "../rows/layout.js";
 import type { NameTable } from "../rows/name-table.js";
 import { checkKeyWeight } from "../rows/order-checker.js";
 import type { SortColumn } from "../schema/table-schema.js";
 import { keyError } from "./key-error.js";
-import { instantiate, type WasmMemory } from "./wasm-module.js";
 
 /** Numbers are addresses and counts; the sources in wasm/ say which. */
 interface Exports {

@@ -11,6 +11,9 @@ import type { JobOutput, OutputResult, PartitionOutput } from "./job.js";
 import { keyError } from "./key-error.js";
 import { Partitioner } from "./partitioner.js";
 
+/** Partitions are read once, and soon, so a codec that is chosen for speed must save more to pay. */
+const PARTITION_SAVING_MIN = 1 / 2;
+
 /** Where the rows of a job go. */
 export interface OutputWriter extends RowConsumer {
   /** Rows must use these ids. */
@@ -58,10 +61,11 @@ async function openPartitions(
   const { storage, conformTo } = output;
   const names = new NameTable(conformTo?.schema.columns.map((column) => column.name));
   const conformer = conformTo && new Conformer(conformTo, names);
+  const codec = await loadCodec(storage.codec);
   const partitioner = new Partitioner(
     factory.store.isRemote ? output : { ...output, blocksPerRun: 1 },
     tables,
-    factory.start(storage, await loadCodec(storage.codec)),
+    factory.start(storage, codec.savingMin > 0 ? { ...codec, savingMin: PARTITION_SAVING_MIN } : codec),
     names,
   );
   if (!conformer) return partitioner;

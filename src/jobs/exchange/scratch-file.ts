@@ -4,6 +4,7 @@ import { dirname } from "node:path";
 import { pipeline, Readable, type Transform } from "node:stream";
 import { failure } from "../../base/errors.js";
 import { KiB, MiB } from "../../base/limits.js";
+import { free } from "../threads/own-memory.js";
 
 export type Pieces = AsyncIterable<Uint8Array> | Iterable<Uint8Array>;
 
@@ -32,7 +33,7 @@ export async function* borrowedPiecesOf(file: string): AsyncGenerator<Buffer> {
   }
 }
 
-/** Returns the file's size. */
+/** Takes the pieces for its own. Returns the file's size. */
 export async function writeScratch(file: string, pieces: Pieces, signal: AbortSignal): Promise<number> {
   const handle = await open(file, "w");
   let batch: Uint8Array[] = [];
@@ -46,6 +47,7 @@ export async function writeScratch(file: string, pieces: Pieces, signal: AbortSi
     if (isDue) checkedAt = size;
     if (written + bytesWritten < size || (space && space.bavail * space.bsize < SPACE.keptFree))
       throw failure("the server's scratch folder has no room for the file");
+    batch.forEach(free);
     batch = [];
     written = size;
   };

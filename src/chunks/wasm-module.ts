@@ -15,7 +15,7 @@ declare const WebAssembly: {
 const compiled = new Map<string, object>();
 
 /** The exports of a new instance of wasm/NAME.ts. */
-export function instantiate<Exports>(name: "kernel" | "flat-rows", imports: object): Exports {
+export function instantiate<Exports>(name: "kernel" | "flat-rows" | "lz4", imports: object): Exports {
   const file = new URL(`../../dist/${name}.wasm`, import.meta.url);
   const module = getOrAdd(compiled, name, () => new WebAssembly.Module(readFileSync(file)));
   return new WebAssembly.Instance(module, imports).exports as Exports;
