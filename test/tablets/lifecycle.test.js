@@ -359,6 +359,19 @@ describe("an ordered table", () => {
     }
   });
 
+  test("goes on after its trimmed rows when a forced unmount has lost them", async () => {
+    const table = await DynamicTable.mounted(server, { schema });
+    await table.insert(into(0, 0, 1, 2));
+    await table.call("trim_rows", { tablet_index: 0, trimmed_row_count: 2 });
+    await table.unmount({ force: true });
+    await table.mount();
+    await table.insert(into(0, 7, 8));
+    expect(await numbersOf(table)).toEqual([7, 8]);
+    expect((await table.call("get_tablet_infos", { tablet_indexes: [0] })).tablets).toMatchObject([
+      { total_row_count: 4, trimmed_row_count: 2 },
+    ]);
+  });
+
   test("fills in the timestamp and the cumulative weight", async () => {
     const system = [
       { name: "$timestamp", type: "uint64" },

@@ -90,9 +90,11 @@ export class Mounting {
 
   /** With `force`, what has not been flushed is lost. */
   unmount(table: OpenTable, range: TabletRange, force: boolean): void {
-    this.change(table, range, (tablet) =>
-      force || this.isFlushed(tablet) ? { ...tablet, mount: undefined } : this.inState(tablet, "unmounting"),
-    );
+    this.change(table, range, (tablet) => {
+      if (!force && !this.isFlushed(tablet)) return this.inState(tablet, "unmounting");
+      // Lost rows may have been trimmed, and new ones with their indexes would count as trimmed too.
+      return { ...tablet, flushedRows: Math.max(tablet.flushedRows, tablet.trimmedRows), mount: undefined };
+    });
   }
 
   freeze(table: OpenTable, range: TabletRange): void {
