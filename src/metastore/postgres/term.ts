@@ -26,6 +26,7 @@ interface Group {
 export class Term implements MetaStore {
   private readonly ending = new AbortController();
   private readonly predecessorGone: Promise<void>;
+  private isAlone = false;
   private queue: Promise<unknown> = Promise.resolve();
   private waitingGroup: Group | undefined;
   private heartbeat: Promise<void> | undefined;
@@ -39,7 +40,9 @@ export class Term implements MetaStore {
     private readonly writer: Session,
     hasLivePredecessor: boolean,
   ) {
-    this.predecessorGone = hasLivePredecessor ? sleep(LEASE_WAIT_MS) : Promise.resolve();
+    this.predecessorGone = (hasLivePredecessor ? sleep(LEASE_WAIT_MS) : Promise.resolve()).then(() => {
+      this.isAlone = true;
+    });
     for (const { signal } of [lock, writer]) {
       if (signal.aborted) this.end(signal.reason);
       else signal.addEventListener("abort", () => this.end(signal.reason));
@@ -81,9 +84,9 @@ export class Term implements MetaStore {
     return group.done;
   }
 
-  /** Steps down, so that the next leader need not wait. */
+  /** Steps down, so that the next leader need not wait, unless the one before may still have its lease. */
   async close(): Promise<void> {
-    if (!this.signal.aborted) {
+    if (!this.signal.aborted && this.isAlone) {
       const resignation = `update installation set leader = null where epoch = ${this.epoch}`;
       await this.inTurn(() => this.writer.query(resignation)).catch(() => {});
     }

@@ -146,6 +146,18 @@ describe("PostgreSQL", () => {
     expect(await recordsOf(next)).toEqual([["key", "new"]]);
   });
 
+  test("a leader that steps down within its predecessor's lease leaves the wait to the next", async () => {
+    const { metastore } = newInstallation();
+    const store = await openPostgres(metastore);
+    (await termOf(store)).lock.close();
+    await (await termOf(store)).close();
+    expect((await store.standing()).leader).not.toBeNull();
+    const term = await termOf(store);
+    await term.commit(batchOf({ key: "new" }));
+    await term.close();
+    expect((await store.standing()).leader).toBeNull();
+  });
+
   test("a newer schema is refused", async () => {
     const { metastore, name } = newInstallation();
     await openPostgres(metastore);
