@@ -1,6 +1,5 @@
 import { randomBytes, X509Certificate } from "node:crypto";
 import type { IncomingMessage, ServerResponse } from "node:http";
-import { hostname } from "node:os";
 import { setTimeout as sleep } from "node:timers/promises";
 import { Code, failure, YtError } from "../base/errors.js";
 import { isRelayed, Relay, type RelayTarget, relayedClient } from "../http/forwarding.js";
@@ -33,13 +32,6 @@ interface Notice extends RelayTarget {
   requiresAuth: boolean;
 }
 
-function advertisedUrl(listening: string, advertised: string | undefined): string {
-  const url = new URL(listening);
-  if (advertised) url.host = advertised;
-  else if (url.hostname === "0.0.0.0" || url.hostname === "[::]") url.hostname = hostname();
-  return url.origin;
-}
-
 /** One of the servers on a PostgreSQL. It has a cluster open while it leads, and otherwise relays to the leader. */
 export class Leadership {
   private readonly notice: Notice;
@@ -63,7 +55,7 @@ export class Leadership {
     { requiresAuth, certificate }: Door,
   ) {
     this.notice = {
-      url: advertisedUrl(url, config.advertise),
+      url,
       secret: randomBytes(16).toString("hex"),
       fingerprint: certificate && new X509Certificate(certificate).fingerprint256,
       requiresAuth,

@@ -24,5 +24,6 @@ export function warnAboutJobs(config: Config, log: Log): void {
   if (!config.auth) return;
   if (config["unsandboxed-jobs"])
     log.warn({}, "Jobs are not sandboxed, so any user can read all data and take over the server");
-  else if (!findProgram("bwrap")) log.warn({}, "bubblewrap is not installed, so jobs will be refused");
+  else if (!config.executor && !findProgram("bwrap"))
+    log.warn({}, "bubblewrap is not installed, so jobs will be refused");
 }

@@ -12,7 +12,7 @@ export interface Site {
   config: Config;
   folder: DataFolder;
   log: Log;
-  /** Where this server listens: `http://HOST:PORT`. Empty during maintenance. */
+  /** Where other machines reach this server: `http://HOST:PORT`. Empty during maintenance. */
   url: string;
   master: Master;
   store: RedundantStore;

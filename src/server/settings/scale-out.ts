@@ -57,7 +57,7 @@ export const SCALE_OUT_SETTINGS = {
   }),
   advertise: setting<string | undefined>({
     placeholder: "host[:port]",
-    help: "the address by which standbys reach this server (default: --host, or this machine's name)",
+    help: "the address by which standbys and jobs on Ray reach this server (default: --host, or this machine's name)",
     parse: hostAndPort,
     fallback: () => undefined,
   }),

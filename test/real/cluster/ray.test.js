@@ -3,8 +3,9 @@ import { connect, createServer } from "node:net";
 import { pipeline } from "node:stream";
 import { describe, expect, onTestFinished, test } from "vitest";
 import { executorContract } from "../../ops/executor-contract.js";
-import { fresh, jobsOf, marker, range, shell, tableOf, vanilla } from "../../ops/support.js";
+import { fresh, jobsOf, marker, range, runInto, shell, tableOf, vanilla } from "../../ops/support.js";
 import { Api, until } from "../../support/api.js";
+import { ownAuthServer } from "../../support/auth.js";
 import { freePort } from "../../support/daemon.js";
 import { failureOf, ownServer, useServer } from "../../support/fixture.js";
 import { seededRandom } from "../../support/random.js";
@@ -63,6 +64,36 @@ describe("the Ray executor", () => {
       /largest node of Ray has \d+; lower "memory_limit"/,
     );
   });
+});
+
+test("under --auth and without PostgreSQL, a runner calls the advertised host and confines its job", async () => {
+  const port = await freePort();
+  let callCount = 0;
+  const relay = createServer((socket) => {
+    callCount++;
+    pipeline(socket, connect(port, "127.0.0.1"), socket, () => {});
+  });
+  onTestFinished(() => relay.close());
+  relay.listen(port, "127.0.0.9");
+  const stores = ["--chunks", newInstallation().chunks, "--executor", `ray+${rayUrl()}`];
+  const args = [...stores, "--advertise", "127.0.0.9", "--executor-port", `${port}`];
+  const server = await ownAuthServer({ args }).start();
+  const api = await server.addUser("ann");
+  await api.writeFile("//tmp/word", "given");
+  const seen = [
+    "$PWD",
+    "$(cat word)",
+    "$YT_SECURE_VAULT_key",
+    "$(env | grep -cE '^(AWS|RAY)_')",
+    `$(test -e ${server.data} || echo hidden)`,
+  ];
+  const { rows } = await runInto(api, "map", {
+    input_table_paths: [await tableOf(api, [[{ a: 1 }]])],
+    mapper: shell(`cat; echo '{"seen":"'"${seen.join(" ")}"'"}'`, { file_paths: ["//tmp/word"] }),
+    secure_vault: { key: "sesame" },
+  });
+  expect(rows).toEqual([{ a: 1 }, { seen: "/job given sesame 0 hidden" }]);
+  expect(callCount).toBeGreaterThan(0);
 });
 
 test("a sort outlives a Ray worker that is killed under it", async () => {
