@@ -1,12 +1,14 @@
 // `tsaurus backup` and `tsaurus check`, of a running server or of stores that none is using.
 import { once } from "node:events";
 import { existsSync } from "node:fs";
-import { open, rename, rm } from "node:fs/promises";
+import { mkdtemp, open, rename, rm } from "node:fs/promises";
 import { type IncomingMessage, request as requestPlain } from "node:http";
 import { request as requestSecure } from "node:https";
+import { tmpdir } from "node:os";
 import { dirname, join } from "node:path";
 import { text } from "node:stream/consumers";
 import { failure, systemCode, YtError } from "../base/errors.js";
+import { DEFAULT_MEDIUM } from "../chunks/chunk-store.js";
 import { syncFolder } from "../chunks/durable-files.js";
 import { ArchiveReader, FrameKind } from "./archive.js";
 import type { CheckReport } from "./check.js";
@@ -82,10 +84,20 @@ async function fromFolder(config: Config, route: Route, receive: Receiver): Prom
   }
 }
 
-function fetchFrom(target: Target, route: Route, receive: Receiver): Promise<void> {
-  return "proxy" in target
-    ? fromServer(target.proxy, route, receive)
-    : fromFolder(target.config, route, receive);
+async function fetchFrom(target: Target, route: Route, receive: Receiver): Promise<void> {
+  if ("proxy" in target) return fromServer(target.proxy, route, receive);
+  const { config } = target;
+  if (!config.metastore || existsSync(config.data)) return fromFolder(config, route, receive);
+  if (![...config.location, ...config.chunks].some(({ medium }) => medium === DEFAULT_MEDIUM)) {
+    throw failure(
+      `${config.data} is not a tsaurus data folder; say where the chunks are, with --chunks, --location or --data`,
+    );
+  }
+  // Such an installation keeps only scratch files in its folder.
+  const data = await mkdtemp(join(tmpdir(), "tsaurus-"));
+  await fromFolder({ ...config, data }, route, receive).finally(() =>
+    rm(data, { recursive: true, force: true }),
+  );
 }
 
 /** The file appears only when it is whole, checked and durable. */

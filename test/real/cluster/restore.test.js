@@ -1,5 +1,5 @@
 import { randomBytes } from "node:crypto";
-import { readFileSync, writeFileSync } from "node:fs";
+import { existsSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
 import { range } from "../../ops/support.js";
@@ -49,10 +49,15 @@ test("a backup moves an embedded installation to PostgreSQL and S3, whole, and b
   const cluster = await serverOn(installation);
   await expectWhole(cluster);
 
-  const stopped = [...flags, "--data", ownFolder()];
+  const absent = join(ownFolder(), "absent");
+  const stopped = [...flags, "--data", absent];
   expect((await tsaurus("backup", back, ...stopped)).stderr).toContain("A server is running");
   await cluster.kill("SIGTERM");
   expect(await tsaurus("backup", back, ...stopped)).toMatchObject(SUCCESS);
+  expect((await tsaurus("check", "--metastore", metastore, "--data", absent)).stderr).toContain(
+    "is not a tsaurus data folder",
+  );
+  expect(existsSync(absent)).toBe(false);
   const again = ownServer();
   expect(await tsaurus("restore", back, "--data", again.data)).toMatchObject(SUCCESS);
   await expectWhole(await again.start());
