@@ -81,8 +81,8 @@ export interface ChunkStore {
   readonly isRemote?: boolean;
   create(id: ChunkId, placement: Placement): Promise<ChunkSink>;
   open(id: ChunkId): Promise<ChunkSource>;
-  /** Succeeds if the chunk is not there. */
-  remove(id: ChunkId): Promise<void>;
+  /** Succeeds if a chunk is not there. A remote store takes many at the cost of one. */
+  remove(ids: ChunkId | readonly ChunkId[]): Promise<void>;
   /** An id may come more than once. */
   list(): AsyncIterable<ChunkId>;
 }

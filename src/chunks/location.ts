@@ -19,6 +19,8 @@ export interface Location {
   /** Undefined if there is no such piece. A check of the piece must not be answered from a cache. */
   open(name: string, mayBeCached?: boolean): Promise<ByteReader | undefined>;
   remove(name: string): Promise<void>;
+  /** Of a location that pays for each request. */
+  removeMany?(names: readonly string[]): Promise<void>;
   list(): AsyncIterable<string>;
   /** Whether a listed name is that of a `replace` that is running or was interrupted. */
   isUnfinished(name: string): boolean;

@@ -172,7 +172,7 @@ export class RedundantStore implements ChunkStore {
 
   /** Every piece that the chunk may have. */
   possiblePieces(id: ChunkId): Piece[] {
-    const parts = isErasureChunk(id) ? [...Array(PARTS_MAX).keys()] : [undefined];
+    const parts = possibleParts(id);
     return [...this.locations.keys()].flatMap((location) => parts.map((part) => ({ location, part })));
   }
 
@@ -180,23 +180,27 @@ export class RedundantStore implements ChunkStore {
     return this.locations[location].remove(pieceName(id, part));
   }
 
-  async remove(id: ChunkId): Promise<void> {
+  async remove(given: ChunkId | readonly ChunkId[]): Promise<void> {
+    const ids = [given].flat();
+    const names = ids.flatMap((id) => possibleParts(id).map((part) => pieceName(id, part)));
     let problem: unknown;
-    for (const piece of this.possiblePieces(id)) {
-      await this.removePiece(id, piece).catch((error) => {
-        problem ??= error;
-        if (error instanceof Outage) this.unremoved.add(id);
-      });
+    const onFailure = (error: unknown): void => {
+      problem ??= error;
+      if (error instanceof Outage) for (const id of ids) this.unremoved.add(id);
+    };
+    for (const location of this.locations) {
+      if (location.removeMany) await location.removeMany(names).catch(onFailure);
+      else for (const name of names) await location.remove(name).catch(onFailure);
     }
-    if (problem) throw YtError.from(problem).at(`Cannot remove chunk ${id}`);
+    const what = ids.length === 1 ? `chunk ${ids[0]}` : `some of ${ids.length} chunks`;
+    if (problem) throw YtError.from(problem).at(`Cannot remove ${what}`);
   }
 
   /** Does the removals that an outage prevented. */
   async catchUpOnRemovals(): Promise<void> {
-    for (const id of [...this.unremoved]) {
-      this.unremoved.delete(id);
-      await this.remove(id);
-    }
+    const ids = [...this.unremoved];
+    this.unremoved.clear();
+    await this.remove(ids);
   }
 
   async *list(): AsyncIterable<ChunkId> {
@@ -218,6 +222,10 @@ export class RedundantStore implements ChunkStore {
     const room = this.locations.map((location) => Math.min(location.freeBytes(), ROOMY_BYTES));
     return candidates.toSorted((a, b) => room[b.location] - room[a.location]);
   }
+}
+
+function possibleParts(id: ChunkId): (number | undefined)[] {
+  return isErasureChunk(id) ? [...Array(PARTS_MAX).keys()] : [undefined];
 }
 
 function nearestFirst(locations: readonly Location[]): readonly Location[] {

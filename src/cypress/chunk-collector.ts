@@ -3,6 +3,8 @@ import { type ChunkId, type ChunkStore, epochOfChunk } from "../chunks/chunk-sto
 import { ReferenceCounts } from "./reference-counts.js";
 import type { ChangeListener, StateMachine } from "./state-machine.js";
 
+const REMOTE_REMOVALS_AT_ONCE = 1000;
+
 export function idsOf(chunks: readonly ChunkRef[] | undefined): ChunkId[] | undefined {
   return chunks?.map((chunk) => chunk.id);
 }
@@ -92,11 +94,14 @@ export class ChunkCollector {
   private async remove(ids: ChunkId[]): Promise<void> {
     // Until the change that freed them is durable, a crash would bring their references back.
     await this.state.durable();
-    for (const id of ids) {
+    const step = this.store.isRemote ? REMOTE_REMOVALS_AT_ONCE : 1;
+    for (let from = 0; from < ids.length; from += step) {
       // After a stop the next master may be running, and its sweep takes the rest.
       if (this.state.isStopped) return;
-      if (this.references.has(id)) continue;
-      await this.store.remove(id).then(() => this.removedCount++, this.onError);
+      const unused = ids.slice(from, from + step).filter((id) => !this.references.has(id));
+      await this.store.remove(unused).then(() => {
+        this.removedCount += unused.length;
+      }, this.onError);
     }
   }
 }

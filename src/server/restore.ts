@@ -103,9 +103,7 @@ async function unpack(file: string, metastore: MetaStore, location: LocationConf
     return unpacker.ids.length;
   } catch (error) {
     await unpacker.abort();
-    await (async () => {
-      for (const id of unpacker.ids) await store.remove(id);
-    })().catch(() => {});
+    await store.remove(unpacker.ids).catch(() => {});
     throw error;
   }
 }

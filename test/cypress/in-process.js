@@ -31,7 +31,7 @@ export class LocalMaster {
 
   async start() {
     const report = (error) => this.errors.push(error);
-    const chunks = { async *list() {}, remove: async (id) => void this.removedChunks.add(id) };
+    const chunks = { async *list() {}, remove: async (ids) => ids.map((id) => this.removedChunks.add(id)) };
     this.metastore = new LmdbStore(this.file);
     this.adaptStore?.(this.metastore);
     this.master = new Master({

@@ -18,6 +18,8 @@ const FIRST_PAUSE_MS = 50;
 const PAUSE_MS_MAX = 1000;
 /** After a request has given up, so do the clean-ups that follow it, at once. */
 const FAIL_FAST_MS = 500;
+/** S3 takes 1,000, but a slow server might then be silent for too long. */
+const REMOVALS_PER_REQUEST = 250;
 const PASSING_ERRORS = new Set([
   "RequestTimeout",
   "BadDigest",
@@ -167,6 +169,13 @@ export class Bucket {
     );
   }
 
+  async removeMany(keys: readonly string[]): Promise<void> {
+    for (let from = 0; from < keys.length; from += REMOVALS_PER_REQUEST) {
+      const some = keys.slice(from, from + REMOVALS_PER_REQUEST);
+      for (const key of some.length > 1 ? await this.removeTogether(some) : some) await this.remove(key);
+    }
+  }
+
   /** The names in a folder, and not those in folders below it. */
   async *list(folder: string): AsyncIterable<string> {
     const { Bucket, Key: Prefix } = this.object(folder);
@@ -230,6 +239,24 @@ export class Bucket {
         if (Key.startsWith(Prefix)) yield { key: Key.slice(this.config.prefix.length), id: UploadId };
       }
     } while (page.IsTruncated);
+  }
+
+  /** Returns the keys that are left: all of them on a server that lacks this request, or wants an MD5 with it. */
+  private removeTogether(keys: string[]): Promise<string[]> {
+    const { bucket, prefix } = this.config;
+    const input = {
+      Bucket: bucket,
+      Delete: { Objects: keys.map((key) => ({ Key: prefix + key })), Quiet: true },
+    };
+    return this.request(({ sdk, client }) =>
+      client.send(new sdk.DeleteObjectsCommand(input)).then(
+        ({ Errors = [] }) => keys.filter((key) => Errors.some(({ Key }) => Key === prefix + key)),
+        (error) => {
+          if (mayPass(error) && error.name !== "NotImplemented") throw error;
+          return keys;
+        },
+      ),
+    );
   }
 
   private object(key: string): { Bucket: string; Key: string } {

@@ -40,6 +40,12 @@ export class S3Location implements Location {
     return this.bucket.remove(PIECES_FOLDER + name);
   }
 
+  removeMany(names: readonly string[]): Promise<void> {
+    const keys = names.map((name) => PIECES_FOLDER + name);
+    for (const key of keys) this.cache.forget(key);
+    return this.bucket.removeMany(keys);
+  }
+
   list(): AsyncIterable<string> {
     return this.bucket.list(PIECES_FOLDER);
   }

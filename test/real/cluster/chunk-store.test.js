@@ -155,7 +155,21 @@ describe("S3", () => {
     expect(await listOf(store.list())).toEqual([]);
   });
 
-  test("a listing goes on past a page, and stays in its own prefix", async () => {
+  test("chunks are removed together, or singly where the server refuses that", async () => {
+    const { link, store } = await watchedStore();
+    for (const [fault, methods] of [
+      [undefined, ["POST"]],
+      ["unknown", ["POST", "DELETE", "DELETE"]],
+    ]) {
+      const ids = [await writeChunk(store, Buffer.of(1)), await writeChunk(store, Buffer.of(2))];
+      Object.assign(link, { requests: [], spoil: ({ method }) => method === "POST" && fault });
+      await store.remove(ids);
+      expect(link.requests.map(({ method }) => method)).toEqual(methods);
+      expect(await listOf(store.list())).toEqual([]);
+    }
+  });
+
+  test("a listing and a removal go on past a page, and stay in their own prefix", async () => {
     const { chunks } = newInstallation();
     const bucket = bucketAt(chunks);
     const ids = Array.from({ length: 1010 }, () => newChunkId(1));
@@ -166,6 +180,10 @@ describe("S3", () => {
     await Promise.all([1, 2, 3, 4].map(fill));
     for (const other of [`${chunks}2`, `${chunks}/chunks`, `${chunks}/inner`])
       await writeChunk(storeAt(inS3(other)), Buffer.of(1));
-    expect((await listOf(storeAt(inS3(chunks)).list())).sort()).toEqual(ids.sort());
+    const store = storeAt(inS3(chunks));
+    expect((await listOf(store.list())).sort()).toEqual(ids.sort());
+    await store.remove(ids.slice(1));
+    expect(await listOf(store.list())).toEqual([ids[0]]);
+    expect(await listOf(storeAt(inS3(`${chunks}/chunks`)).list())).toHaveLength(1);
   });
 });

@@ -45,8 +45,10 @@ export async function cuttableLink(target) {
   };
 }
 
+const REFUSALS = { refuse: [503, "SlowDown"], unknown: [501, "NotImplemented"] };
+
 /**
- * A way to S3 that lists its `requests`. `spoil(request)` may return "refuse" for a 503, "break" for half
+ * A way to S3 that lists its `requests`. `spoil(request)` may return a key of `REFUSALS`, "break" for half
  * of the reply, or "lose" for none of it.
  */
 export async function watchedS3() {
@@ -55,8 +57,9 @@ export async function watchedS3() {
     const { method, url, headers } = request;
     link.requests.push({ method, url, range: headers.range });
     const fault = link.spoil(request);
-    if (fault === "refuse") {
-      request.resume().on("end", () => response.writeHead(503).end("<Error><Code>SlowDown</Code></Error>"));
+    if (REFUSALS[fault]) {
+      const [status, code] = REFUSALS[fault];
+      request.resume().on("end", () => response.writeHead(status).end(`<Error><Code>${code}</Code></Error>`));
       return;
     }
     const count = (piece) => {
