@@ -27,6 +27,7 @@ export type { OpenTable, ReadPoint, SlicedTable, TabletScan };
 
 /** The part of the server's memory that open tablet transactions may take for their rows, and again for their locks. */
 const TRANSACTION_MEMORY_SHARE = 1 / 8;
+const RECOVERY_MEMORY_SHARE = 1 / 4;
 
 export interface DynamicTablesOptions {
   accounts: Accounts;
@@ -49,7 +50,7 @@ export class DynamicTables {
     fleet: Fleet,
     { accounts, workers, memory, onError }: DynamicTablesOptions,
   ) {
-    const keeper = new Keeper(master, accounts, fleet, onError);
+    const keeper = new Keeper(master, accounts, fleet, memory * RECOVERY_MEMORY_SHARE, onError);
     const rules = new Rules(keeper, fleet);
     this.keeper = keeper;
     this.mounting = new Mounting(keeper, fleet);

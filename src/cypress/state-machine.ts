@@ -88,6 +88,12 @@ export class Records<T> {
   }
 }
 
+interface Summarizer<S> {
+  /** How much of a record's stored bytes `summarize` needs. */
+  headBytes: number;
+  summarize(key: string, head: Uint8Array): S;
+}
+
 /** A record whose bytes are only in the store once they are committed. Memory keeps a summary of them. */
 export class Bulky<S> {
   constructor(
@@ -113,7 +119,7 @@ export class StateMachine {
   /** Counts mutations. */
   revision = 0;
   private readonly kinds: Records<unknown>[] = [];
-  private readonly summarizers = new Map<Records<unknown>, (key: string, bytes: Uint8Array) => unknown>();
+  private readonly summarizers = new Map<Records<unknown>, Summarizer<unknown>>();
   private readonly verifiers: (() => Promise<void>)[] = [];
   private readonly starters: (() => void)[] = [];
   private readonly finishers: (() => void)[] = [];
@@ -144,10 +150,10 @@ export class StateMachine {
     return records;
   }
 
-  /** As `define`. `summarize` is given the stored bytes of each record at a load. */
-  defineBulky<S>(name: string, summarize: (key: string, bytes: Uint8Array) => S): Records<Bulky<S>> {
+  /** As `define`. The summarizer is given each record at a load. */
+  defineBulky<S>(name: string, summarizer: Summarizer<S>): Records<Bulky<S>> {
     const records = this.define<Bulky<S>>(name);
-    this.summarizers.set(records as Records<unknown>, summarize);
+    this.summarizers.set(records as Records<unknown>, summarizer);
     return records;
   }
 
@@ -229,11 +235,12 @@ export class StateMachine {
     this.revision = header?.revision ?? 0;
     this.loadedCounts = header?.counts ?? this.loadedCounts;
     for (const records of this.kinds) {
-      const summarize = this.summarizers.get(records);
-      await this.store.scan(records.prefix, (name, value) => {
+      const { summarize, headBytes } = this.summarizers.get(records) ?? {};
+      const restore = (name: string, value: Uint8Array): void => {
         const key = name.slice(records.prefix.length);
         records.restore(key, summarize ? new Bulky(summarize(key, value)) : decodePlain(value));
-      });
+      };
+      await this.store.scan(records.prefix, restore, headBytes);
       const expected = this.loadedCounts.get(records.prefix) ?? 0;
       if (records.size !== expected) {
         throw failure(

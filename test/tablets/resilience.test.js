@@ -58,6 +58,16 @@ test("a crash and a backup keep every commit, flushed or not", async () => {
   expect(await sorted.lookup([0, 1, 2, 3])).toEqual(numbered(3, 1));
 });
 
+test("changelogs that together exceed the server's memory for them are all recovered", async () => {
+  const server = await ownServer().start();
+  const table = await DynamicTable.mounted(server, { pivot_keys: [[], [1], [2]] });
+  const rows = numbered(3, 0, (key) => `${key}`.repeat(2_500_000));
+  await table.insert(rows);
+  server.args = ["--memory", "16M"];
+  await server.restart();
+  expect(await table.lookup([0, 1, 2])).toEqual(rows);
+});
+
 test("a full memory store slows writers, and refuses them while it cannot be flushed", async () => {
   const server = await ownServer({ args: ["--memory", "16M"] }).start();
   const table = await DynamicTable.mounted(server);

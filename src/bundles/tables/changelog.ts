@@ -79,7 +79,8 @@ export class Changelog {
     private readonly state: StateMachine,
     onGrowth: (mount: Guid, bytes: number) => void,
   ) {
-    this.records = state.defineBulky("changelog", entryOf).onChange((before, after) => {
+    const summarizer = { headBytes: HEADER_BYTES, summarize: entryOf };
+    this.records = state.defineBulky("changelog", summarizer).onChange((before, after) => {
       const { summary } = (after ?? before) as Bulky<Entry>;
       const sign = after ? 1 : -1;
       const backlog = getOrAdd(this.backlogs, summary.mount, () => new Backlog());

@@ -41,12 +41,17 @@ export class Keeper implements Surroundings {
   /** The chunks of each tablet when no compaction was due for them. */
   private readonly settled = new WeakMap<LiveTablet, unknown>();
   private readonly waiters = new Set<() => void>();
+  /** Those that wait for others' recoveries to end. */
+  private readonly unrecovered = new Set<LiveTablet>();
+  private recoveringBytes = 0;
   private timer: NodeJS.Timeout | undefined;
 
+  /** A recovery has its changelog in the server's memory, and those that run at once share `recoveryBytesMax`. */
   constructor(
     readonly master: Master,
     readonly accounts: Accounts,
     fleet: Fleet,
+    private readonly recoveryBytesMax: number,
     private readonly onError: (error: unknown) => void,
   ) {
     const { state, versions } = master;
@@ -195,7 +200,7 @@ export class Keeper implements Surroundings {
     }
     if (!link) return;
     if (!tablet.link) {
-      this.begin(tablet, "recovery", link, () => tablet.recover(link));
+      this.beginRecovery(tablet, link);
       return;
     }
     const isOld =
@@ -222,6 +227,32 @@ export class Keeper implements Surroundings {
       if (!isPressed()) return;
       if (tablet.link) this.beginFlush(tablet, tablet.link);
     }
+  }
+
+  private mayRecover({ backlog: { memoryBytes } }: LiveTablet): boolean {
+    const { recoveringBytes: others } = this;
+    return memoryBytes === 0 || others === 0 || others + memoryBytes <= this.recoveryBytesMax;
+  }
+
+  private beginRecovery(tablet: LiveTablet, link: Link): void {
+    if (!this.mayRecover(tablet)) {
+      this.unrecovered.add(tablet);
+      return;
+    }
+    const { memoryBytes } = tablet.backlog;
+    this.begin(tablet, "recovery", link, async () => {
+      this.recoveringBytes += memoryBytes;
+      try {
+        await tablet.recover(link);
+      } finally {
+        this.recoveringBytes -= memoryBytes;
+        for (const next of this.unrecovered) {
+          if (!this.mayRecover(next)) break;
+          this.unrecovered.delete(next);
+          this.tendAll([next]);
+        }
+      }
+    });
   }
 
   private beginFlush(tablet: LiveTablet, link: Link): void {

@@ -98,8 +98,12 @@ export class PostgresStore implements MetaStore {
     if (!(await this.campaign({}))) throw failure(`A server is running on ${this.address.name}`);
   }
 
-  async scan(prefix: string, visit: (key: string, value: Uint8Array) => void): Promise<void> {
-    return this.present().scan(prefix, visit);
+  async scan(
+    prefix: string,
+    visit: (key: string, value: Uint8Array) => void,
+    headBytes?: number,
+  ): Promise<void> {
+    return this.present().scan(prefix, visit, headBytes);
   }
 
   async commit(batch: Batch): Promise<void> {

@@ -22,11 +22,13 @@ const COMMIT = `
   )
   select from fence`;
 
-// A page ends with the record that takes it past its bytes. The length of a value is known without reading it.
+// A page ends with the record that takes it past its bytes. A value's length and head are read without the rest.
 const PAGE = `
-  select key, encode(value, 'base64') as value from (
-    select key, value, sum(length(value)) over (order by key) - length(value) as start
-    from (select * from records where key > $1 and key >= $2 and key < $3 order by key limit ${PAGE_RECORDS}) as page
+  select key, encode(substring(value for size), 'base64') as value from (
+    select key, value, size, sum(size) over (order by key) - size as start from (
+      select key, value, least(length(value), $4::int) as size
+      from records where key > $1 and key >= $2 and key < $3 order by key limit ${PAGE_RECORDS}
+    ) as page
   ) as sized where start < ${PAGE_BYTES} order by key`;
 
 // An array in PostgreSQL's binary form, which spares both sides the hexadecimal one. Big-endian:
@@ -64,8 +66,9 @@ export async function readRecords(
   session: Session,
   prefix: string,
   after: string,
+  headBytes?: number,
 ): Promise<[string, Buffer][]> {
-  const statement = { name: "page", text: PAGE, values: [after, prefix, `${prefix}\x7f`] };
+  const statement = { name: "page", text: PAGE, values: [after, prefix, `${prefix}\x7f`, headBytes] };
   const timeoutMs = TRANSFER_MS_BASE + PAGE_BYTES / TRANSFER_BYTES_PER_MS;
   const rows = await session.query<{ key: string; value: string }>(statement, timeoutMs);
   return rows.map(({ key, value }) => [key, Buffer.from(value, "base64")]);

@@ -66,9 +66,13 @@ export class Term implements MetaStore {
     return !this.signal.aborted;
   }
 
-  async scan(prefix: string, visit: (key: string, value: Uint8Array) => void): Promise<void> {
+  async scan(
+    prefix: string,
+    visit: (key: string, value: Uint8Array) => void,
+    headBytes?: number,
+  ): Promise<void> {
     for (let after = ""; ; ) {
-      const page = await this.inTurn(() => readRecords(this.writer, prefix, after));
+      const page = await this.inTurn(() => readRecords(this.writer, prefix, after, headBytes));
       if (page.length === 0) return;
       for (const [key, value] of page) visit(key, value);
       [after] = page[page.length - 1];

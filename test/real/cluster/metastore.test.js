@@ -102,6 +102,14 @@ describe("PostgreSQL", () => {
     expect(await (await openPostgres(newInstallation().metastore)).campaign({})).toBeDefined();
   });
 
+  test("sends only the heads of values, if no more is wanted", async () => {
+    const term = await termOf(await openPostgres(newInstallation().metastore));
+    await term.commit(batchOf({ a: "", b: "12", c: "1234".repeat(10_000) }));
+    const heads = [];
+    await term.scan("", (_, head) => heads.push(String(head)), 3);
+    expect(heads).toEqual(["", "12", "123"]);
+  });
+
   test("a batch that fails in part writes nothing, and the term goes on", async () => {
     const { metastore, name } = newInstallation();
     const term = await termOf(await openPostgres(metastore));
