@@ -9,6 +9,7 @@ import type { Master } from "../cypress/master.js";
 import type { Node } from "../cypress/node.js";
 import { resolveTyped } from "../cypress/resolve.js";
 import { type ReadPath, viewTable } from "../cypress/table-access.js";
+import { RequestMemory } from "../jobs/dynamic/request-memory.js";
 import type { WorkerPool } from "../jobs/threads/worker-pool.js";
 import type { KeySpan } from "../rows/key-spans.js";
 import { LATEST, type Tick, timestampOfTick } from "../rows/ticks.js";
@@ -28,6 +29,8 @@ export type { OpenTable, ReadPoint, SlicedTable, TabletScan };
 /** The part of the server's memory that open tablet transactions may take for their rows, and again for their locks. */
 const TRANSACTION_MEMORY_SHARE = 1 / 8;
 const RECOVERY_MEMORY_SHARE = 1 / 4;
+/** For the rows of large requests, each of which is copied a few times on its way. */
+const REQUEST_MEMORY_SHARE = 1 / 16;
 
 export interface DynamicTablesOptions {
   accounts: Accounts;
@@ -44,6 +47,7 @@ export class DynamicTables {
   readonly reads: Reads;
   readonly snapshots: Snapshots;
   readonly facts: TabletFacts;
+  readonly requestMemory: RequestMemory;
 
   constructor(
     private readonly master: Master,
@@ -55,6 +59,7 @@ export class DynamicTables {
     this.keeper = keeper;
     this.mounting = new Mounting(keeper, fleet);
     this.transactions = new TabletTransactions(keeper, memory * TRANSACTION_MEMORY_SHARE);
+    this.requestMemory = new RequestMemory(Math.floor(memory * REQUEST_MEMORY_SHARE));
     this.reads = new Reads(keeper);
     this.snapshots = new Snapshots(keeper, workers);
     this.facts = new TabletFacts(keeper, fleet);

@@ -72,22 +72,22 @@ async function write(
   options: Omit<RequestOptions, "path">,
 ): Promise<undefined> {
   const { master, dynamicTables, user, prerequisites } = context;
-  const { table } = change;
+  const { table, lockType, lockMask } = change;
   const id = transaction_id === NULL_GUID ? undefined : transaction_id;
   if (id !== undefined) dynamicTables.transactions.ping(user, id);
   const anyTablet = table.anyTablet(WRITABLE, writeCount++);
-  const { decodeRequest } = await loadTranscoding();
-  const { parts } = await decodeRequest(context, transfer, table, {
-    ...options,
-    path: table.path,
-    anyTablet,
-  });
+  const { withRequest } = await loadTranscoding();
   const recheck = (): void => checkPrerequisites(master, prerequisites, user);
-  await dynamicTables.transactions.write(
-    { user, id, atomicity },
-    { ...change, parts },
-    recheck,
-    () => transfer.signal,
+  // Spelt out: V8 makes a new hidden class for every object that is spread and then added to.
+  const { action, aggregates, allowsMissingKeys } = options;
+  const placed = { action, aggregates, allowsMissingKeys, path: table.path, anyTablet };
+  await withRequest(context, transfer, table, placed, ({ parts }) =>
+    dynamicTables.transactions.write(
+      { user, id, atomicity },
+      { table, lockType, lockMask, parts },
+      recheck,
+      () => transfer.signal,
+    ),
   );
   return undefined;
 }
@@ -222,8 +222,7 @@ export const dynamicTableCommands: Command[] = [
         );
       }
       table.anyTablet(READABLE);
-      const { decodeRequest, sendAnswers } = await loadTranscoding();
-      const keys = await decodeRequest(context, transfer, table, { path, action: "keys" });
+      const { withRequest, sendAnswers } = await loadTranscoding();
       const shown = {
         path,
         schema: columns ? { ...schema, columns: columns.map((id) => schema.columns[id]) } : schema,
@@ -233,13 +232,15 @@ export const dynamicTableCommands: Command[] = [
         skipsRowCache: !params.use_lookup_cache || undefined,
         signal: () => transfer.signal,
       };
-      await dynamicTables.reading(user, params, (at) =>
-        sendAnswers(
-          context,
-          transfer,
-          shown,
-          dynamicTables.reads.lookup(table, at, keys, options),
-          keepsMissing,
+      await withRequest(context, transfer, table, { path, action: "keys" }, (keys) =>
+        dynamicTables.reading(user, params, (at) =>
+          sendAnswers(
+            context,
+            transfer,
+            shown,
+            dynamicTables.reads.lookup(table, at, keys, options),
+            keepsMissing,
+          ),
         ),
       );
       return undefined;

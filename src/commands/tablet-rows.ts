@@ -9,6 +9,7 @@ import { ReplyEncoder } from "../jobs/dynamic/reply-encoder.js";
 import { RequestDecoder } from "../jobs/dynamic/request-decoder.js";
 import type { DecodedRequest, RequestOptions } from "../jobs/dynamic/requests.js";
 import type { Context, Transfer } from "./command.js";
+import { noteRowRequest } from "./heap-room.js";
 
 const INLINE_BYTES_MAX = 64 * KiB;
 /** A row may stand for a null in each column, so the bytes of a body say little of the work for a wide table. */
@@ -37,12 +38,15 @@ async function takeSmall(
   return { taken, all: all() };
 }
 
-export async function decodeRequest(
-  { workers }: Context,
+/** The rows of a large request count against the server's memory until `use` has settled. */
+export async function withRequest(
+  { workers, dynamicTables, master }: Context,
   transfer: Transfer,
   table: OpenTable,
   options: RequestOptions,
-): Promise<DecodedRequest> {
+  use: (request: DecodedRequest) => Promise<void>,
+): Promise<void> {
+  noteRowRequest();
   const { schema, dynamic } = table;
   const { inputFormat, input } = transfer;
   const isOfKeys = options.action === "keys" || options.action === "delete";
@@ -50,8 +54,11 @@ export async function decodeRequest(
   const isNarrow = isOfKeys || schema.columns.length <= INLINE_COLUMNS_MAX;
   const { taken, all } = isNarrow ? await takeSmall(input) : { taken: [], all: input };
   if (all) {
-    const request = { shape: shapeOf(), options, format: inputFormat.node };
-    return workers.call("decodeRows", request, { input: all, signal: transfer.signal });
+    return dynamicTables.requestMemory.claiming(async (claim) => {
+      const request = { shape: shapeOf(), options, format: inputFormat.node, claim };
+      await use(await workers.call("decodeRows", request, { input: all, signal: transfer.signal }));
+      await master.state.durable();
+    });
   }
   const kept = decoders.get(dynamic) ?? [];
   decoders.set(dynamic, kept);
@@ -62,7 +69,7 @@ export async function decodeRequest(
   for (const piece of taken) decoder.push(piece);
   const decoded = decoder.finish();
   kept[Number(isOfKeys)] = decoder;
-  return decoded;
+  await use(decoded);
 }
 
 export async function sendAnswers(

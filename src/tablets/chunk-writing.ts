@@ -1,5 +1,6 @@
 // Flushes and compactions.
 import { ByteSink } from "../base/byte-sink.js";
+import { bytesOf } from "../base/bytes.js";
 import type { ChunkFactory, StorageOptions } from "../chunks/chunk-writer.js";
 import { loadCodec } from "../chunks/codecs.js";
 import type { Pages } from "../chunks/versioned/pages.js";
@@ -18,7 +19,7 @@ const KEEPS_ALL: Retention = {
   isOldest: false,
 };
 
-/** `sources` are newest first. */
+/** `sources` are newest first. Without `retention` they are memory stores. */
 export async function writeChunks(
   factory: ChunkFactory,
   sources: Pages[],
@@ -32,9 +33,14 @@ export async function writeChunks(
   const out = new ByteSink();
   const pruner = new VersionPruner(layout, retention, out);
   try {
-    for await (const _ of mergeVersions(sources, layout, pruner)) {
-      await writer.write(out);
-      out.length = 0;
+    if (sources.length === 1 && retention === KEEPS_ALL) {
+      // The pages of a memory store end where keys do.
+      for await (const page of sources[0]) await writer.write({ ...bytesOf(page), length: page.length });
+    } else {
+      for await (const _ of mergeVersions(sources, layout, pruner)) {
+        await writer.write(out);
+        out.length = 0;
+      }
     }
     return { chunks: await writer.finish(), retainedTick: pruner.retainedTick };
   } catch (error) {

@@ -42,6 +42,9 @@ export class MemoryStore {
   private sorted: Uint32Array = new Uint32Array(0);
   private unsorted: number[] = [];
 
+  /** Room for `expectedBytes` is taken at the first write: growing copies all, and pages cost nothing until they are used. */
+  constructor(private readonly expectedBytes = 0) {}
+
   /** Good for `pages` alone. */
   static fromImage({ content, keys }: StoreImage): MemoryStore {
     const store = new MemoryStore();
@@ -68,6 +71,7 @@ export class MemoryStore {
   /** The version must be no older than any that the store has. */
   add(key: ByteSink, rows: Bytes, row: number): void {
     const { arena } = this;
+    if (arena.length === 0) arena.reserve(this.expectedBytes);
     const hash = storeHashOf(key);
     const slot = this.slotOf(key, hash);
     let entry = this.slots[slot + 1];
@@ -88,7 +92,7 @@ export class MemoryStore {
   }
 
   /** Returns whether that settles the row. */
-  feed(key: ByteSink, folder: VersionFolder): boolean {
+  feed(key: ByteSink, folder: Pick<VersionFolder, "add">): boolean {
     if (this.keyCount === 0) return false;
     const { arena } = this;
     const { view } = arena;

@@ -3,6 +3,7 @@
 import type { Guid } from "../base/guid.js";
 import type { StorageOptions } from "../chunks/chunk-writer.js";
 import type { TabletChunk } from "../chunks/versioned/tablet-chunk.js";
+import { WRITES_DISABLED } from "../jobs/dynamic/requests.js";
 import type { KeySpan } from "../rows/key-spans.js";
 import type { Tick } from "../rows/ticks.js";
 import type { Retention } from "../rows/version-pruner.js";
@@ -17,7 +18,7 @@ export const TabletCode = {
   LockConflict: 1700,
   NoSuchTablet: 1701,
   NotMounted: 1702,
-  WritesDisabled: 1703,
+  WritesDisabled: WRITES_DISABLED,
   InvalidState: 1706,
   MustBeSorted: 1716,
   BundleLimitExceeded: 1720,

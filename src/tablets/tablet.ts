@@ -71,7 +71,7 @@ export class Tablet {
   /** Later writes go to a new store. If a flush fails, the next one takes its stores too. */
   flush(storage: StorageOptions): Promise<Written> {
     const sealed = this.stores.memory.filter((store) => store.keyCount > 0);
-    this.stores = { ...this.stores, memory: [new MemoryStore(), ...sealed] };
+    this.stores = { ...this.stores, memory: [new MemoryStore(sealed[0]?.size), ...sealed] };
     const images = sealed.map((store) => store.image());
     return this.resources.writeThreads
       .leastBusy()

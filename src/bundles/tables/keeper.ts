@@ -4,6 +4,7 @@ import type { Guid } from "../../base/guid.js";
 import type { Accounts } from "../../cypress/accounts/accounts.js";
 import { dynamicOf } from "../../cypress/dynamic/state.js";
 import type { Master } from "../../cypress/master.js";
+import { PATIENCE_MS } from "../../jobs/dynamic/requests.js";
 import { type Tick, tickOfTime, timeOfTick } from "../../rows/ticks.js";
 import type { Fleet } from "../fleet.js";
 import { Changelog } from "./changelog.js";
@@ -15,8 +16,6 @@ import { type Chore, LiveTablet, type Surroundings, trimmed } from "./live-table
 const ROUND_MS = 500;
 /** A chore that has failed waits this long. */
 const RETRY_MS = 2000;
-/** How long a request waits for a tablet to be served, or for memory. */
-const PATIENCE_MS = 15_000;
 /** Each record has an entry in the server's memory, and a flush deletes them all in one commit. */
 const RECORDS_MAX = 20_000;
 /** At once on one node. */

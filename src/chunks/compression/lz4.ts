@@ -45,9 +45,13 @@ export function compress(block: Uint8Array, into?: ByteSink): Uint8Array {
   return outputUpTo(call.compress(INPUT, INPUT + block.length, OUTPUT + SIZE_BYTES), into);
 }
 
+export function statedSize(stored: Buffer): number | undefined {
+  return stored.length < SIZE_BYTES ? undefined : stored.readUInt32LE(0);
+}
+
 export function decompress(stored: Uint8Array, size: number, into?: ByteSink): Uint8Array {
   const { length } = stored;
-  if (length > SIZE_BYTES && asBuffer(stored).readUInt32LE(0) === size && size <= length * EXPANSION_MAX) {
+  if (statedSize(asBuffer(stored)) === size && size <= length * EXPANSION_MAX) {
     if (Math.max(size, length) > BLOCK_BYTES_MAX) return native().uncompressSync(stored);
     memory.set(stored, INPUT);
     if (call.decompress(INPUT + SIZE_BYTES, INPUT + length, OUTPUT, OUTPUT + size))

@@ -73,7 +73,7 @@ export function hashTableBytes(rowCount: number): number {
 }
 
 function firstSlot(hash: number, tableAt: number, end: number): number {
-  return tableAt + ((hash >>> 1) % ((end - tableAt) / SLOT_BYTES)) * SLOT_BYTES;
+  return tableAt + ((hash >>> 1) % (((end - tableAt) / SLOT_BYTES) | 0)) * SLOT_BYTES;
 }
 
 /** `content` has room for the table after its entries. */
@@ -97,6 +97,11 @@ export function fillHashTable(content: Uint8Array): void {
 export class HashedEntries extends KeyedEntries {
   private readonly tableAt = this.payloadAt(this.count);
   private readonly end = this.bytes.length;
+
+  /** Reads where `candidate` will begin, with no branch that depends on it. */
+  touchSlot(hash: number): number {
+    return this.view.getInt32(firstSlot(hash, this.tableAt, this.end), true);
+  }
 
   /** The offset of the first version whose key has the hash, or 0 if none has. */
   candidate(hash: number): number {

@@ -41,7 +41,7 @@ export class VersionWriter {
   }
 
   /** Takes all the versions of some keys, so that no key is in two chunks. */
-  async write(rows: ByteSink): Promise<void> {
+  async write(rows: Bytes & { length: number }): Promise<void> {
     for (let row = 0; row < rows.length; row = rowEnd(rows.view, row)) this.add(rows, row);
     if ((this.chunk?.uncompressedSize ?? 0) >= CHUNK_BYTES) await this.finishChunk();
     else await this.chunk?.drain();

@@ -74,6 +74,10 @@ export class RequestDecoder {
     this.givenIn = new Float64Array(this.columns.length);
   }
 
+  get decodedBytes(): number {
+    return this.out.length;
+  }
+
   begin(format: Format, options: RequestOptions): void {
     this.options = options;
     this.target.path = options.path;
@@ -94,6 +98,13 @@ export class RequestDecoder {
     this.decoder.finish();
     this.takeRows();
     const { out, routes } = this;
+    if (this.starts.count === 1 && routes.length > 0) {
+      let keyBytes = 0;
+      for (let i = 1; i < routes.length; i += 2) keyBytes += routes[i];
+      return {
+        parts: [{ tabletIndex: 0, bytes: Buffer.from(out.content()), rowCount: routes.length / 2, keyBytes }],
+      };
+    }
     const found = new Map<number, TabletRows & { size: number; position: number }>();
     const order = new Uint16Array(routes.length / 2);
     for (let i = 0, row = 0; row < out.length; i++, row = rowEnd(out.view, row)) {

@@ -7,6 +7,9 @@ import type { TableSchema } from "../../schema/table-schema.js";
 
 export const TRANSACTION_ROWS_MAX = 100_000;
 export const TRANSACTION_BYTES_MAX = 128 * MiB;
+/** How long a request waits for a tablet to be served, or for memory. */
+export const PATIENCE_MS = 15_000;
+export const WRITES_DISABLED = 1703;
 const TOO_MANY_ROWS = 1717;
 
 /** Columns of an ordered table that get their values at the commit, by their types. */
