@@ -11,9 +11,12 @@ const CHILDREN = 1000;
 const WRITERS = 16;
 const WRITES = 2000;
 
-/** All that the process holds, its view of the metadata's file included. */
-const residentBytes = ({ process }) =>
-  Number(/VmRSS:\s+(\d+)/.exec(readFileSync(`/proc/${process.pid}/status`, "utf8"))[1]) * 1024;
+/** `mapped` is the process's view of files, the metadata's above all: page cache, which the system can take back. */
+function residentBytes({ process }) {
+  const status = readFileSync(`/proc/${process.pid}/status`, "utf8");
+  const [own, mapped] = [/RssAnon:\s+(\d+)/, /RssFile:\s+(\d+)/].map((field) => field.exec(status)[1] * 1024);
+  return { own, mapped };
+}
 
 export default async function run({ folder, rounds }) {
   const random = seededRandom(1);
@@ -73,8 +76,15 @@ export default async function run({ folder, rounds }) {
       "after a restart and these requests": residentBytes(large.server),
     };
     for (const [when, bytes] of Object.entries(sizes)) {
-      const perNode = (bytes - large.emptyBytes) / (large.directories * CHILDREN);
-      report(`resident for a node, ${when}`, `${perNode.toFixed(0)} bytes`, "under 1000", perNode < 1000);
+      const [own, mapped] = ["own", "mapped"].map((kind) =>
+        Math.round((bytes[kind] - large.emptyBytes[kind]) / (large.directories * CHILDREN)),
+      );
+      report(
+        `memory for a node, ${when}`,
+        `${own} bytes, and ${mapped} of page cache`,
+        "under 1000",
+        own < 1000,
+      );
     }
   } finally {
     await Promise.all(trees.map(({ server }) => server.dispose()));

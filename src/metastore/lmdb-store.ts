@@ -3,6 +3,7 @@ import type { RootDatabase } from "lmdb";
 import { asBuffer } from "../base/bytes.js";
 import { checksum } from "../base/checksum.js";
 import { failure, YtError } from "../base/errors.js";
+import { GiB } from "../base/limits.js";
 import type { Batch, MetaStore } from "./metastore.js";
 
 export type Environment = RootDatabase<Uint8Array, Uint8Array>;
@@ -12,6 +13,8 @@ export function openEnvironment(file: string): Environment {
   const lmdb: typeof import("lmdb") = createRequire(import.meta.url)("lmdb");
   return lmdb.open({
     path: file,
+    // Only addresses. A map that is outgrown stays beside the new one, and its pages count as resident again.
+    mapSize: 4 * GiB,
     encoding: "binary",
     keyEncoding: "binary",
     // A commit is flushed before it becomes visible.
