@@ -201,6 +201,16 @@ test.each(["csv", '<delimiter=";";decimal=",";bom=%true;raw=%true>csv', "<header
   },
 );
 
+test("under decimal commas, a double in a yson column keeps its point and its type", () => {
+  const format = '<delimiter=";";decimal=",">csv';
+  const schema = "<strict=%false>[{name=d;type=double};{name=y;type=any}]";
+  const rows = '{d=1.5;y=2.5};{d=0.5;y="2,5"}';
+  const text = encodeText(format, rows, { schema });
+  expect(text).toBe('d;y\n1,5;2.5\n0,5;"2,5"\n');
+  expect(decodeRows(format, text, { schema })).toEqual(rowsOf(rows));
+  expect(encodeText(format, "{open=2.5}")).toBe("open\n2,5\n");
+});
+
 test("corrupt Arrow is refused or read, and never crashes", () => {
   const schema = "[{name=a;type=utf8};{name=b;type_v3={type_name=list;item=int16}};{name=c;type=boolean}]";
   const whole = encode("<enable_complex_types=%true>arrow", "{a=x;b=[1;2];c=%true};{b=[]}", { schema });

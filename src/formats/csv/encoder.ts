@@ -20,6 +20,7 @@ export interface CsvOutput {
 /** Null is an empty field, and the empty string is `""`. */
 export class CsvEncoder extends FixedColumnsEncoder {
   private printers: CellPrinter[] = [];
+  private hasDecimalComma: boolean[] = [];
   /** `""` is null where it cannot be text. In a row of nulls it keeps the row from passing for a blank one. */
   private markedColumn = -1;
   private readonly delimiter: number;
@@ -39,6 +40,10 @@ export class CsvEncoder extends FixedColumnsEncoder {
   protected begin(): void {
     const { out, columns, options } = this;
     this.printers = columns.map(({ type }) => new CellPrinter(type));
+    // A column that the schema calls `any` is read as JSON, in which a number with a comma would be text.
+    const declared = this.context.tables[0].schema.columns;
+    const json = new Set(declared.filter(({ type }) => isPlain(type, "any")).map(({ name }) => name));
+    this.hasDecimalComma = columns.map(({ name }) => options.decimal === "," && !json.has(name));
     this.markedColumn = columns.findIndex(({ type }) => !isTextType(type) && !isPlain(type, "any"));
     if (options.bom) out.string("\xef\xbb\xbf");
     if (!options.header || columns.length === 0) return;
@@ -50,8 +55,7 @@ export class CsvEncoder extends FixedColumnsEncoder {
   }
 
   protected writeValues(rows: Bytes, values: Int32Array): void {
-    const { out, printers, delimiter } = this;
-    const hasDecimalComma = this.options.decimal === ",";
+    const { out, printers, delimiter, hasDecimalComma } = this;
     for (let i = 0; i < values.length; i++) {
       if (i > 0) out.byte(delimiter);
       if (values[i] < 0) {
@@ -65,7 +69,7 @@ export class CsvEncoder extends FixedColumnsEncoder {
         this.text(cell);
         continue;
       }
-      if (hasDecimalComma && (printed === Printed.Double || printed === Printed.Decimal)) {
+      if (hasDecimalComma[i] && (printed === Printed.Double || printed === Printed.Decimal)) {
         const point = cell.source.bytes.indexOf(POINT);
         if (point >= 0 && point < cell.end) cell.source.bytes[point] = COMMA;
       }
