@@ -50,11 +50,20 @@ export function decimalFromScaled(scaled: bigint, type: DecimalType): Buffer {
 
 const POWERS_OF_TEN: bigint[] = [];
 
+function fits(scaled: bigint, precision: number): boolean {
+  POWERS_OF_TEN[precision] ??= 10n ** BigInt(precision);
+  return (scaled < 0n ? -scaled : scaled) < POWERS_OF_TEN[precision];
+}
+
+/** Throws unless the scaled integer is a number of the type, which none of `decimalSpecials` is. */
+export function checkDigits(scaled: bigint, type: DecimalType): void {
+  if (!fits(scaled, type.precision))
+    throw unfit(type, `${numberText(scaled, type.scale)}, which has too many digits`);
+}
+
 function checkScaled(scaled: bigint, type: DecimalType): void {
-  POWERS_OF_TEN[type.precision] ??= 10n ** BigInt(type.precision);
-  if ((scaled < 0n ? -scaled : scaled) < POWERS_OF_TEN[type.precision]) return;
-  if (Object.values(decimalSpecials(type.precision)).includes(scaled)) return;
-  throw unfit(type, `${scaledToText(scaled, type)}, which has too many digits`);
+  if (fits(scaled, type.precision)) return;
+  if (!Object.values(decimalSpecials(type.precision)).includes(scaled)) checkDigits(scaled, type);
 }
 
 /** Throws unless the bytes are a stored decimal of the type. */
@@ -68,6 +77,10 @@ export function scaledToText(scaled: bigint, { precision, scale }: DecimalType):
   if (scaled === nan) return "nan";
   if (scaled === inf) return "inf";
   if (scaled === minusInf) return "-inf";
+  return numberText(scaled, scale);
+}
+
+function numberText(scaled: bigint, scale: number): string {
   const digits = (scaled < 0n ? -scaled : scaled).toString().padStart(scale + 1, "0");
   const point = digits.length - scale;
   return `${scaled < 0n ? "-" : ""}${digits.slice(0, point)}${scale > 0 ? "." : ""}${digits.slice(point)}`;

@@ -14,6 +14,7 @@ import { PlainRecords, ruleToConvert, ruleToProfile } from "../../dist/jobs/exch
 import { Utf8Check } from "../../dist/jobs/exchange/text-encoding.js";
 import { NameTable } from "../../dist/rows/name-table.js";
 import { RowBuilder } from "../../dist/rows/row-builder.js";
+import { decimalFromText } from "../../dist/schema/decimal.js";
 import { cuts, membersOf, tableOf, typedTable, typeOfDepth } from "../formats/arbitraries.js";
 import {
   decode,
@@ -210,6 +211,18 @@ test("under decimal commas, a double in a yson column keeps its point and its ty
   expect(decodeRows(format, text, { schema })).toEqual(rowsOf(rows));
   expect(encodeText(format, "{open=2.5}")).toBe("open\n2,5\n");
 });
+
+test.each(["21474836.47", "21474836.46", "-21474836.46"])(
+  "the Arrow decimal %s is too long for a narrow column, and does not become nan or inf",
+  (text) => {
+    const schemaWith = (precision) => `[{name=a;type_v3={type_name=decimal;precision=${precision};scale=2}}]`;
+    const rows = [new Map([["a", decimalFromText(text, { precision: 12, scale: 2 }).toString("latin1")]])];
+    const arrow = encode("<enable_complex_types=%true>arrow", textOf(rows), { schema: schemaWith(12) });
+    expect(errorOf(() => decode("arrow", arrow, { schema: schemaWith(9) })).message).toContain(
+      `expected decimal(9, 2), got ${text}, which has too many digits`,
+    );
+  },
+);
 
 test("corrupt Arrow is refused or read, and never crashes", () => {
   const schema = "[{name=a;type=utf8};{name=b;type_v3={type_name=list;item=int16}};{name=c;type=boolean}]";

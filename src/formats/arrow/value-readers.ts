@@ -6,7 +6,7 @@ import { ROW_BYTES_MAX } from "../../base/limits.js";
 import { END_OF_INPUT } from "../../base/scanner.js";
 import type { RowBuilder } from "../../rows/row-builder.js";
 import { violation } from "../../rows/scalar-checks.js";
-import { decimalFromScaled, scaledToText } from "../../schema/decimal.js";
+import { checkDigits, decimalFromScaled, scaledToText } from "../../schema/decimal.js";
 import { describeType, isNullable, type LogicalType, nonNullType, physicalType } from "../../schema/types.js";
 import type { YsonConsumer } from "../../yson/consumer.js";
 import { YsonReader } from "../../yson/reader.js";
@@ -113,6 +113,8 @@ function decimals({ width, scale }: Field, target: Target): Reader {
         `expected ${wanted.scale} digits after the point, got ${scaledToText(value, { precision: 76, scale })}`,
       );
     const scaled = wanted.scale < scale ? value / power : value * power;
+    // Arrow has no nan or inf, so a number that equals the stored form of one is just too long.
+    checkDigits(scaled, wanted);
     emitTree(
       wanted === target ? decimalFromScaled(scaled, wanted).toString("latin1") : scaledToText(scaled, wanted),
       out,
