@@ -43,8 +43,9 @@ export async function createSeaweed(weed, folder) {
     maxAttempts: 1,
     credentials: { accessKeyId: accessKey, secretAccessKey: secretKey },
   });
-  // The first write makes the bucket.
-  const isReady = () => client.send(new PutObjectCommand({ Bucket: BUCKET, Key: "ready", Body: "yes" }));
+  const write = () => client.send(new PutObjectCommand({ Bucket: BUCKET, Key: "ready", Body: "yes" }));
+  // The first write makes the bucket. Once it has a volume, SeaweedFS holds writes until 15 s after its start.
+  const isReady = () => write().then(write);
   const args = ["server", ...Object.entries(flags).map(([name, value]) => `-${name}=${value}`)];
   const daemon = new Daemon(weed, args, { cwd: folder, env: { HOME: folder } }, isReady);
   const environment = {
