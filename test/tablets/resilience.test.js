@@ -5,6 +5,7 @@ import { join } from "node:path";
 import { expect, onTestFinished, test } from "vitest";
 import { restore } from "../../dist/server/restore.js";
 import { TabletHost } from "../../dist/tablets/host.js";
+import { NodeAgent } from "../../dist/tablets/node/agent.js";
 import { defaultLimits } from "../../dist/tablets/node/limits.js";
 import { PROTOCOL_VERSION } from "../../dist/tablets/protocol.js";
 import { SocketPeer } from "../../dist/tablets/socket-peer.js";
@@ -189,4 +190,21 @@ test("a node serves only a server that knows its secret and the cell's epoch", a
   await peer.call("unmount", { mount: "any" });
   host.assign([{ id: "cell", epoch: 3 }]);
   expect(await refusalOf("unmount", { mount: "any" })).toMatch(/connection/);
+});
+
+test("a node that asks two servers in turn tells of each one's trouble once", async () => {
+  const stop = new AbortController();
+  const told = [];
+  let count = 0;
+  await new NodeAgent({
+    bindHost: "127.0.0.1",
+    port: 0,
+    async send() {
+      if (++count === 5) stop.abort();
+      throw new Error(`server ${count % 2} is down`);
+    },
+    isPassing: () => true,
+    onTrouble: (message) => told.push(message),
+  }).run(stop.signal);
+  expect(told).toHaveLength(2);
 });

@@ -30,7 +30,7 @@ export interface AgentOptions {
   isPassing(error: YtError): boolean;
   /** A session has begun, and the node is listed. */
   onOnline(port: number): void;
-  /** Called once for each run of the same trouble. */
+  /** Called once for each trouble, until the node is online anew. */
   onTrouble(message: string): void;
 }
 
@@ -61,7 +61,8 @@ export class NodeAgent {
   private lease: NodeJS.Timeout | undefined;
   private timeoutMs: number | undefined = FIRST_REPLY_TIMEOUT_MS;
   private hasBeenOnline = false;
-  private trouble = "";
+  /** Several servers, asked in turn, each have their own. */
+  private readonly troubles = new Set<string>();
 
   constructor(private readonly options: AgentOptions) {}
 
@@ -131,7 +132,7 @@ export class NodeAgent {
       this.session = { id, host: new TabletHost({ secret, chunks, masterEpoch, onError }), isOnline: false };
     } else if (!this.session.isOnline) {
       this.session.isOnline = this.hasBeenOnline = true;
-      this.trouble = "";
+      this.troubles.clear();
       this.options.onOnline(this.port);
     }
     const { host, orders: earlier } = this.session;
@@ -156,8 +157,8 @@ export class NodeAgent {
   }
 
   private complain(message: string): void {
-    if (message !== this.trouble) this.options.onTrouble(message);
-    this.trouble = message;
+    if (!this.troubles.has(message)) this.options.onTrouble(message);
+    this.troubles.add(message);
   }
 
   /** Spares the server the wait for the timeout, if it can be reached. */
