@@ -2,6 +2,7 @@
 import { ByteSink } from "../base/byte-sink.js";
 import { clamp } from "../base/collections.js";
 import { KiB, MiB, ROW_BYTES_MAX } from "../base/limits.js";
+import { free } from "../base/own-memory.js";
 import type { DecodeTarget, EncodeContext } from "../formats/format.js";
 import type { Format } from "../formats/registry.js";
 import type { RowEncoder } from "../formats/row-encoder.js";
@@ -13,7 +14,6 @@ import { EMPTY_SCHEMA, type SortColumn } from "../schema/table-schema.js";
 import { flatRows } from "./flat-rows.js";
 import type { JobOutput } from "./job.js";
 import type { OutputWriter } from "./outputs.js";
-import { free } from "./threads/own-memory.js";
 
 const SEND_BYTES = 128 * KiB;
 /** A row of a byte or two can stand for a null in every column; this bounds the rows of one step of decoding. */

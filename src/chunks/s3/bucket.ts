@@ -6,6 +6,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import type * as S3 from "@aws-sdk/client-s3";
 import { checksum } from "../../base/checksum.js";
 import { Code, systemCode } from "../../base/errors.js";
+import { free } from "../../base/own-memory.js";
 import type { ByteRange } from "../chunk-store.js";
 import { Outage } from "../location.js";
 import { type BucketConfig, bucketAddress } from "./config.js";
@@ -137,6 +138,7 @@ export class Bucket {
       let length = 0;
       body.on("data", (piece: Buffer) => {
         length += piece.copy(bytes, length);
+        free(piece);
       });
       await finished(body);
       return {

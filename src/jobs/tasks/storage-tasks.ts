@@ -1,3 +1,4 @@
+import { freeingEach } from "../../base/own-memory.js";
 import { type MergeRequest, mergeChunks } from "../../chunks/chunk-merge.js";
 import type { ChunkRef } from "../../chunks/chunk-ref.js";
 import type { ChunkId } from "../../chunks/chunk-store.js";
@@ -11,7 +12,6 @@ import {
   repairChunk,
   verifiedBytes,
 } from "../../chunks/repair.js";
-import { freeingEach } from "../threads/own-memory.js";
 import type { TaskContext } from "../threads/task-context.js";
 
 export const STORAGE_TASKS = {

@@ -1,9 +1,9 @@
 import { MessageChannel, Worker } from "node:worker_threads";
 import { Code, failure, YtError } from "../../base/errors.js";
+import { hasOwnMemory } from "../../base/own-memory.js";
 import type { Executor, JobListener, JobResult, JobSpec } from "../job.js";
 import type { TaskArgs, TaskName, TaskResult } from "../tasks/index.js";
 import { Channel } from "./channel.js";
-import { hasOwnMemory } from "./own-memory.js";
 import type { WorkerConfig } from "./task-context.js";
 import type { TaskRequest } from "./worker.js";
 
