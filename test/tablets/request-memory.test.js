@@ -37,7 +37,9 @@ test("a waiting request ends when its client leaves, and gives its claim back", 
 test("large inserts that do not fit together all succeed, in turn", async () => {
   const server = await ownServer({ args: ["--memory", "64M"] }).start();
   const table = await DynamicTable.mounted(server);
-  const batches = Array.from({ length: 6 }, (_, i) => numbered(200, i * 200, (key) => `${key}`.padEnd(10_000, "x")));
+  const batches = Array.from({ length: 6 }, (_, i) =>
+    numbered(200, i * 200, (key) => `${key}`.padEnd(10_000, "x")),
+  );
   await Promise.all(batches.map((rows) => table.insert(rows)));
   const rows = batches.flat();
   expect(await table.lookup(rows.map(({ key }) => key))).toEqual(rows);
