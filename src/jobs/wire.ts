@@ -2,7 +2,7 @@
 import { ByteSink } from "../base/byte-sink.js";
 import { clamp } from "../base/collections.js";
 import { KiB, MiB, ROW_BYTES_MAX } from "../base/limits.js";
-import { free } from "../base/own-memory.js";
+import { free } from "../chunks/own-memory.js";
 import type { DecodeTarget, EncodeContext } from "../formats/format.js";
 import type { Format } from "../formats/registry.js";
 import type { RowEncoder } from "../formats/row-encoder.js";

@@ -6,9 +6,9 @@ import { setTimeout as sleep } from "node:timers/promises";
 import type * as S3 from "@aws-sdk/client-s3";
 import { checksum } from "../../base/checksum.js";
 import { Code, systemCode } from "../../base/errors.js";
-import { free } from "../../base/own-memory.js";
 import type { ByteRange } from "../chunk-store.js";
 import { Outage } from "../location.js";
+import { free } from "../own-memory.js";
 import { type BucketConfig, bucketAddress } from "./config.js";
 
 const CONNECT_MS_MAX = 5000;

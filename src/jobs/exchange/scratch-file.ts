@@ -4,7 +4,7 @@ import { dirname } from "node:path";
 import { pipeline, Readable, type Transform } from "node:stream";
 import { failure } from "../../base/errors.js";
 import { KiB, MiB } from "../../base/limits.js";
-import { free } from "../../base/own-memory.js";
+import { free } from "../../chunks/own-memory.js";
 
 export type Pieces = AsyncIterable<Uint8Array> | Iterable<Uint8Array>;
 

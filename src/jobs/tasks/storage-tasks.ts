@@ -1,9 +1,9 @@
-import { freeingEach } from "../../base/own-memory.js";
 import { type MergeRequest, mergeChunks } from "../../chunks/chunk-merge.js";
 import type { ChunkRef } from "../../chunks/chunk-ref.js";
 import type { ChunkId } from "../../chunks/chunk-store.js";
 import type { StorageOptions } from "../../chunks/chunk-writer.js";
 import { type FileRange, readFileChunks, writeFileChunks } from "../../chunks/file-data.js";
+import { freeingEach } from "../../chunks/own-memory.js";
 import type { Requisition } from "../../chunks/pieces.js";
 import {
   type Inspection,

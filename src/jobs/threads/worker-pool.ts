@@ -1,6 +1,6 @@
 import { MessageChannel, Worker } from "node:worker_threads";
 import { Code, failure, YtError } from "../../base/errors.js";
-import { hasOwnMemory } from "../../base/own-memory.js";
+import { hasOwnMemory } from "../../chunks/own-memory.js";
 import type { Executor, JobListener, JobResult, JobSpec } from "../job.js";
 import type { TaskArgs, TaskName, TaskResult } from "../tasks/index.js";
 import { Channel } from "./channel.js";

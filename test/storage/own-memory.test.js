@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { free, freeingEach } from "../../dist/base/own-memory.js";
+import { free, freeingEach } from "../../dist/chunks/own-memory.js";
 
 test("only bytes that have their memory to themselves are freed", () => {
   const own = Buffer.alloc(1 << 16);

@@ -1,7 +1,7 @@
 // V8 marks its whole heap after every few tens of megabytes of dead buffers. In a stream of data that costs more than
 // parsing does, so pieces are moved between threads and freed as soon as they are used.
 import { MessageChannel, type MessagePort } from "node:worker_threads";
-import { KiB } from "./limits.js";
+import { KiB } from "../base/limits.js";
 
 /** Less is quicker to copy, or to leave to the collector. */
 const WORTHWHILE_BYTES = 16 * KiB;
