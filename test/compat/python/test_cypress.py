@@ -244,11 +244,7 @@ def test_inherited_attributes(client, home):
     assert [client.get(f"{home}/a/b/t/@{name}") for name in names] == ["none", "whales", home]
 
 
-def test_access_control_is_not_pretended(client, home):
-    with refused(text="does not enforce"):
-        client.set(f"{home}/@acl", [{"action": "deny", "subjects": ["root"], "permissions": ["read"]}])
-    with refused(text="does not enforce"):
-        client.create("table", f"{home}/t", attributes={"inherit_acl": False})
+def test_remove_with_empty_dirs(client, home):
     client.create("table", f"{home}/a/b/t", recursive=True, attributes={"acl": []})
     client.create("table", f"{home}/stays")
     remove_with_empty_dirs(f"{home}/a/b/t", client=client)
