@@ -1,10 +1,9 @@
 // All 22 TPC-H queries give the answers of DuckDB alone, over tables of which some are stored by columns and some by rows.
-import { execFileSync } from "node:child_process";
 import { rmSync } from "node:fs";
 import { join } from "node:path";
 import { afterAll, beforeAll, expect, test } from "vitest";
 import { withDuckDb } from "../../../bench/support/duckdb.js";
-import { TPCH_TABLES } from "../../../bench/support/tpch.js";
+import { generateTpch, TPCH_TABLES } from "../../../bench/support/tpch.js";
 import { tpchQueries } from "../../../bench/support/tpch-queries.js";
 import { loadTpchTable, TEXT_VALUES } from "../../../bench/support/tpch-tables.js";
 import { readResult, run } from "../../sql/support.js";
@@ -24,9 +23,7 @@ afterAll(() => rmSync(folder, { recursive: true, force: true }));
 
 beforeAll(async () => {
   const { api } = server;
-  execFileSync("tpchgen-cli", ["parquet", `--scale-factor=${SCALE}`, `--output-dir=${folder}`], {
-    stdio: "ignore",
-  });
+  generateTpch({ folder, scale: SCALE, format: "parquet" });
   await withDuckDb({ threads: 2, memory: "1GiB", folder }, async (query) => {
     for (const table of TPCH_TABLES) {
       const optimizeFor = BY_ROWS.includes(table) ? "lookup" : "scan";
